@@ -1,0 +1,1 @@
+//! Key normalisation and the partitioned, parallel sort-merge join.

@@ -1,0 +1,1 @@
+//! Parsers for the source languages of mainframe jobs and record layouts.

@@ -1,0 +1,1 @@
+//! Seeded sample and benchmark data for ironjoin.
