@@ -1,1 +1,28 @@
-//! Key normalisation and the partitioned, parallel sort-merge join.
+//! Key normalisation and the range-partitioned sort-merge join, on Arrow arrays.
+//!
+//! 1. [`Normalizer`] turns key fields into [`Keys`] that compare as unsigned bytes.
+//! 2. [`Run::sort`] orders each batch of [`Rows`] while it is still in cache.
+//! 3. [`Ranges`] samples the runs of all sides and cuts them at the same keys.
+//! 4. Each range is sorted and merged on its own, into [`Merged`].
+//! 5. [`Merged::batch`] gives any stretch of the result, so a huge m x n result streams.
+//!
+//! Inputs that are in order already skip steps 2 to 4 and go through [`StreamMerge`].
+//! Every sort is stable. Steps 2, 4 and 5 are plain functions, for the caller to run on any thread.
+
+mod error;
+mod gather;
+mod keys;
+mod merge;
+mod normalize;
+mod order;
+mod ranges;
+mod rows;
+mod stream;
+
+pub use error::Error;
+pub use keys::Keys;
+pub use merge::{JoinRule, Merged, Tally};
+pub use normalize::{KeyField, KeyKind, Normalized, Normalizer, Sign};
+pub use ranges::{Ranges, Run};
+pub use rows::Rows;
+pub use stream::{Step, StreamMerge};

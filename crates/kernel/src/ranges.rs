@@ -1,0 +1,145 @@
+//! Range partitioning by cutting sorted runs.
+//!
+//! ```text
+//! run 0   | 03 08 | 11 17 19 | 24 |
+//! run 1   | 01 02 05 | 14 | 21 29 |        cut at the keys 10 and 20
+//! range       0          1      2
+//! ```
+//!
+//! The cuts are chosen after the whole input has been seen, from an even sample of it. So they are as
+//! good for a pipe, a sorted file or a selective filter as for random keys, and nothing is read twice.
+
+use std::cmp::Ordering;
+
+use arrow_buffer::Buffer;
+use rayon::prelude::*;
+
+use crate::keys::{KeyView, Word, compare};
+use crate::merge::Sorted;
+use crate::order::sorted_order;
+use crate::{Error, JoinRule, Keys, Merged, Rows, gather};
+
+const SAMPLES_PER_RANGE: usize = 32;
+/// With very many runs, ranges grow so that each still takes about this many rows from a run.
+const MIN_ROWS_PER_CUT: usize = 16;
+
+/// A batch of rows in key order.
+#[derive(Debug)]
+pub struct Run(Rows);
+
+impl Run {
+    pub fn sort(rows: &Rows) -> Result<Self, Error> {
+        rows.sorted().map(Self)
+    }
+
+    pub fn memory_size(&self) -> usize {
+        self.0.memory_size()
+    }
+}
+
+#[derive(Debug)]
+struct Side {
+    empty: Rows,
+    /// Each run, with the row at which each range starts in it and then its length.
+    runs: Vec<(Rows, Vec<u32>)>,
+}
+
+/// The runs of one or two sides, cut into the same key ranges. Equal keys share a range.
+#[derive(Debug)]
+pub struct Ranges<const SIDES: usize> {
+    sides: [Side; SIDES],
+    count: usize,
+}
+
+impl<const SIDES: usize> Ranges<SIDES> {
+    /// Cuts on the first `words` words of the keys, into ranges of about `range_bytes`. Each side is
+    /// any rows of its shape, and its runs in input order. Uses the current rayon pool.
+    pub fn cut(sides: [(Rows, Vec<Run>); SIDES], words: usize, range_bytes: usize) -> Result<Self, Error> {
+        for (like, runs) in &sides {
+            if like.keys().words() < words || runs.iter().any(|run| !run.0.has_shape_of(like)) {
+                return Err(Error::Mismatch);
+            }
+        }
+        let all: Vec<&Rows> = sides.iter().flat_map(|(_, runs)| runs).map(|run| &run.0).collect();
+        let splitters = choose_splitters(&all, words.max(1), range_bytes);
+        let sides = sides.map(|(like, runs)| {
+            let runs = runs.into_par_iter().map(|Run(rows)| {
+                let cuts = find_cuts(rows.keys().leading(words), splitters.whole());
+                (rows, cuts)
+            });
+            Side { empty: like.slice(0..0), runs: runs.collect() }
+        });
+        Ok(Self { sides, count: splitters.len() + 1 })
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    fn load(&self, side: usize, range: usize) -> Result<Rows, Error> {
+        let side = &self.sides[side];
+        let parts =
+            side.runs.iter().map(|(rows, cuts)| (rows, cuts[range] as usize..cuts[range + 1] as usize));
+        side.empty.concat(&parts.filter(|(_, rows)| !rows.is_empty()).collect::<Vec<_>>())
+    }
+}
+
+impl Ranges<1> {
+    /// The rows of a range below [`count`](Self::count), in key order.
+    pub fn sorted(&self, range: usize) -> Result<Rows, Error> {
+        self.load(0, range)?.sorted()
+    }
+}
+
+impl Ranges<2> {
+    /// Sorts both sides of a range below [`count`](Self::count) and merges them.
+    pub fn merge(&self, range: usize, rule: JoinRule) -> Result<Merged, Error> {
+        let sides = [Sorted::sort(self.load(0, range)?), Sorted::sort(self.load(1, range)?)];
+        Ok(Merged::whole(sides, rule))
+    }
+}
+
+/// The distinct keys at which a new range starts, in order.
+fn choose_splitters(runs: &[&Rows], words: usize, range_bytes: usize) -> Keys {
+    let rows: usize = runs.iter().map(|run| run.len()).sum();
+    let bytes: usize = runs.iter().map(|run| run.memory_size()).sum();
+    let fitting = range_bytes / (bytes / rows.max(1)).max(1);
+    let rows_per_range = fitting.max(runs.len() * MIN_ROWS_PER_CUT).max(1);
+    let stride = rows_per_range.div_ceil(SAMPLES_PER_RANGE);
+
+    let mut sample: Vec<u8> = Vec::new();
+    for (number, run) in runs.iter().enumerate() {
+        // Runs of like data have like quantiles, so each is sampled from another offset.
+        let offset = ((number as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % stride;
+        let keys = run.keys().leading(words);
+        for row in (offset..keys.len()).step_by(stride) {
+            sample.extend_from_slice(keys.get(row).as_flattened());
+        }
+    }
+    let sample = Keys::new(Buffer::from_vec(sample), words);
+    let view = sample.whole();
+    let mut chosen: Vec<u32> =
+        sorted_order(view).into_iter().step_by(rows_per_range / stride).skip(1).collect();
+    chosen.dedup_by_key(|row| view.get(*row as usize));
+    Keys::new(gather::take_bytes(sample.bytes(), words * 8, &chosen), words)
+}
+
+fn find_cuts(keys: KeyView, splitters: KeyView) -> Vec<u32> {
+    // The run has left the cache, so walk it in strides that the processor can prefetch.
+    let (len, stride) = (keys.len(), (keys.len() / (splitters.len() + 1) / 8).max(1));
+    let is_below = |row: usize, splitter: &[Word]| compare(keys.get(row), splitter) == Ordering::Less;
+    let mut cuts = Vec::with_capacity(splitters.len() + 2);
+    let mut row = 0;
+    cuts.push(0);
+    for splitter in (0..splitters.len()).map(|index| splitters.get(index)) {
+        while row + stride <= len && is_below(row + stride - 1, splitter) {
+            row += stride;
+        }
+        while row < len && is_below(row, splitter) {
+            row += 1;
+        }
+        cuts.push(row as u32);
+    }
+    cuts.push(len as u32);
+    cuts
+}
