@@ -1,1 +1,12 @@
 //! Parsers for the source languages of mainframe jobs and record layouts.
+//!
+//! Every parser takes a [`Source`] and gives a checked model, or all the mistakes it found as
+//! [`Diagnostics`]. This crate knows no data, and opens no files.
+
+pub mod control;
+mod decode;
+mod diagnostic;
+mod source;
+
+pub use diagnostic::{Diagnostic, Diagnostics, Severity, suggest};
+pub use source::{Source, Span};

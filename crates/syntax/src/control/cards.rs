@@ -1,0 +1,298 @@
+//! Reads cards into statements: drops labels, comments, remarks and sequence numbers, and joins
+//! continued lines.
+//!
+//! ```text
+//! 1      2-71                                          72 73-80
+//! LABEL  JOINKEYS FILE=F1,FIELDS=(1,4,A),  a remark       00000100
+//! ```
+
+use std::iter::Peekable;
+
+use super::verb::Verb;
+use crate::source::{Cell, Line};
+use crate::{Diagnostic, Source, Span, suggest};
+
+const LAST_TEXT_COLUMN: usize = 71;
+const CARD_WIDTH: usize = 80;
+/// Text that was broken at column 71 resumes in this column at the latest.
+const RESUME_COLUMN: usize = 16;
+
+pub(super) struct Statement {
+    pub verb: Verb,
+    pub verb_span: Span,
+    /// `None` if they could not be read, which has been reported.
+    pub operands: Option<Vec<Cell>>,
+}
+
+struct Card {
+    text: Vec<Cell>,
+    /// What stands in column 72.
+    mark: Option<Cell>,
+}
+
+pub(super) fn read(source: &Source, errors: &mut Vec<Diagnostic>) -> Vec<Statement> {
+    let mut cards = source.lines().map(Card::new).filter(|card| !card.is_comment()).peekable();
+    let mut statements = Vec::new();
+    while let Some(card) = cards.next() {
+        if card.starts_with("/*") {
+            errors.extend(cards.find(|card| !card.starts_with("/*") && !card.starts_with("//")).map(
+                |next| {
+                    Diagnostic::error(
+                        source,
+                        next.first_word_span(),
+                        "text follows the `/*` that ends the cards",
+                    )
+                    .help("remove the `/*` line; a comment has `*` in column 1")
+                },
+            ));
+            break;
+        }
+        if card.starts_with("//") {
+            let error = Diagnostic::error(source, card.first_word_span(), "JCL is not supported");
+            errors.push(error.help("give only the control statements, the lines after `//SYSIN DD *`"));
+            break;
+        }
+        let Some(verb_at) = card.verb_position() else { continue };
+        let word = card.word(verb_at);
+        let start = card.next_text(verb_at + word.len());
+        let (verb, verb_span) = (Verb::named(&Cell::text(word)), Span::of(word));
+        if verb == Some(Verb::End) {
+            break;
+        }
+        let unknown = verb.is_none().then(|| unknown_verb(source, &card, word));
+        let operands = operands(source, card, start, &mut cards);
+        match verb {
+            Some(verb) => {
+                let operands = operands.map_err(|error| errors.push(error)).ok();
+                statements.push(Statement { verb, verb_span, operands });
+            }
+            None => errors.extend(unknown),
+        }
+    }
+    statements
+}
+
+fn unknown_verb(source: &Source, card: &Card, word: &[Cell]) -> Diagnostic {
+    let label = card.word(0);
+    let word = if suggest(&Cell::text(label), Verb::names()).is_some() { label } else { word };
+    let text = Cell::text(word);
+    let error = Diagnostic::error(source, Span::of(word), format!("unknown statement `{text}`"));
+    if text.contains(['=', ',', '(', ')']) {
+        error.help("to continue a statement, end the line before this one with a comma")
+    } else if suggest(&text, Verb::names()).is_some() {
+        error.suggesting(&text, Verb::names())
+    } else {
+        error.help("a comment line has `*` in column 1")
+    }
+}
+
+/// Collects the operands that begin at `start`, over as many cards as they take.
+fn operands(
+    source: &Source,
+    mut card: Card,
+    mut start: usize,
+    cards: &mut Peekable<impl Iterator<Item = Card>>,
+) -> Result<Vec<Cell>, Diagnostic> {
+    let mut text: Vec<Cell> = Vec::new();
+    let mut open_quote = None;
+    loop {
+        let mut end = start;
+        while let Some(&cell) = card.text.get(end).filter(|cell| open_quote.is_some() || !cell.is_blank()) {
+            if cell.character == '\'' {
+                open_quote = open_quote.xor(Some(cell));
+            }
+            text.push(cell);
+            end += 1;
+        }
+        let separator = text.last().filter(|last| open_quote.is_none() && ",;:".contains(last.character));
+        let break_mark = card.mark.filter(|_| end == LAST_TEXT_COLUMN);
+        let continued_at = match (separator, break_mark, open_quote) {
+            (Some(&separator), ..) => separator,
+            (None, Some(mark), _) if ",;:()'".contains(mark.character) => {
+                return Err(Diagnostic::error(source, mark.span(), "the operands run into column 72")
+                    .label("read as a continuation mark, not as text")
+                    .help("break the line after an earlier comma, or mark the continuation with `X`"));
+            }
+            (None, Some(mark), _) => mark,
+            (None, None, Some(quote)) => {
+                return Err(Diagnostic::error(source, quote.span(), "this constant is never closed")
+                    .help("end it with `'`, and double any apostrophe inside it"));
+            }
+            (None, None, None) => return skip_remark(source, &card, cards).map(|()| text),
+        };
+        let Some(next) = cards.next_if(|next| open_quote.is_some() || !next.starts_statement()) else {
+            return Err(missing_continuation(source, continued_at, &card, end));
+        };
+        start = next.next_text(0);
+        if separator.is_none() && open_quote.is_some() {
+            start = start.min(RESUME_COLUMN - 1);
+        }
+        card = next;
+    }
+}
+
+fn missing_continuation(source: &Source, at: Cell, card: &Card, end: usize) -> Diagnostic {
+    let error = Diagnostic::error(source, at.span(), "the statement is continued, but no operands follow");
+    if card.next_text(end) < card.text.len() {
+        error
+            .help("the first blank ends the operands, and the rest of the line is a remark: remove the blank")
+    } else {
+        error.help(format!("remove the `{}`, or add the rest on the next line", at.character))
+    }
+}
+
+/// A mark in column 72 after finished operands makes the next card a remark.
+fn skip_remark(
+    source: &Source,
+    card: &Card,
+    cards: &mut Peekable<impl Iterator<Item = Card>>,
+) -> Result<(), Diagnostic> {
+    let mut mark = card.mark;
+    while let Some(cell) = mark {
+        if cards.peek().is_some_and(Card::starts_with_verb) {
+            return Err(Diagnostic::error(
+                source,
+                cell.span(),
+                "column 72 makes the next statement a remark",
+            )
+            .help("clear column 72 to run the next statement, or put `*` in its column 1 to drop it"));
+        }
+        mark = cards.next().and_then(|next| next.mark);
+    }
+    Ok(())
+}
+
+impl Card {
+    fn new(line: Line) -> Card {
+        // A tab is one blank, unless tab stops put a sequence number in its place.
+        let mut text = line.cells(8);
+        if text.len() != CARD_WIDTH || !is_sequence_field(&text) {
+            text = line.cells(1);
+        }
+        if text.len() > LAST_TEXT_COLUMN + 1 && !is_sequence_field(&text) {
+            // This was never a card, so its columns mean nothing and all of it is read.
+            return Card { text, mark: None };
+        }
+        let mark = text.get(LAST_TEXT_COLUMN).copied().filter(|cell| !cell.is_blank());
+        text.truncate(LAST_TEXT_COLUMN);
+        Card { text, mark }
+    }
+
+    fn is_comment(&self) -> bool {
+        match self.text.get(self.next_text(0)) {
+            None => true,
+            Some(first) => first.character == '*' && self.next_text(0) == 0,
+        }
+    }
+
+    fn starts_with(&self, prefix: &str) -> bool {
+        Cell::text(self.word(0)).starts_with(prefix)
+    }
+
+    fn starts_with_verb(&self) -> bool {
+        self.verb_position().is_some_and(|at| self.is_verb(at))
+    }
+
+    /// Whether this cannot be a continuation line.
+    fn starts_statement(&self) -> bool {
+        self.is_verb(self.next_text(0)) || self.starts_with("/*") || self.starts_with("//")
+    }
+
+    fn is_verb(&self, at: usize) -> bool {
+        Verb::named(&Cell::text(self.word(at))).is_some()
+    }
+
+    /// Where the verb is, or `None` on a line with only a label.
+    fn verb_position(&self) -> Option<usize> {
+        let label = self.word(0);
+        let after_label = self.next_text(label.len());
+        let is_operands = label.iter().any(|cell| "=,(".contains(cell.character));
+        if (self.is_verb(0) || is_operands) && !self.is_verb(after_label) {
+            return Some(0);
+        }
+        (after_label < self.text.len()).then_some(after_label)
+    }
+
+    fn next_text(&self, from: usize) -> usize {
+        from + self.text[from..].iter().take_while(|cell| cell.is_blank()).count()
+    }
+
+    fn word(&self, from: usize) -> &[Cell] {
+        self.text[from..].split(|cell| cell.is_blank()).next().unwrap_or_default()
+    }
+
+    fn first_word_span(&self) -> Span {
+        Span::of(self.word(self.next_text(0)))
+    }
+}
+
+/// Whether what follows column 72 is a sequence number or change tag, and not more of the line.
+fn is_sequence_field(line: &[Cell]) -> bool {
+    let field = Cell::text(line.get(LAST_TEXT_COLUMN + 1..).unwrap_or_default());
+    let stands_apart = line.get(LAST_TEXT_COLUMN).is_some_and(|cell| cell.is_blank());
+    line.len() <= CARD_WIDTH
+        && field.contains(|character: char| character.is_ascii_digit())
+        && !field.contains([',', '(', ')', '\'', '='])
+        && (stands_apart || (line.len() == CARD_WIDTH && field.chars().all(char::is_alphanumeric)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn statements(text: &str) -> Result<String, String> {
+        let mut errors = Vec::new();
+        let statements = read(&Source::new("cards", text), &mut errors);
+        if let Some(error) = errors.first() {
+            return Err(error.message().to_owned());
+        }
+        let show = |found: &Statement| {
+            format!("{} {}", found.verb.name(), Cell::text(found.operands.as_deref().unwrap()))
+        };
+        Ok(statements.iter().map(show).collect::<Vec<_>>().join("|"))
+    }
+
+    #[test]
+    fn cards_are_joined_and_trimmed() {
+        let to_71 = format!("{:>71}", "OMIT C'AB");
+        let long = format!("OMIT {}", "1,".repeat(45) + "1");
+        let cases = [
+            ("label and remark", "L1 SORT A,B it's a remark".to_owned(), "SORT A,B"),
+            ("only a label", "HERE\n SORT A".into(), "SORT A"),
+            ("verb in column 1", "sort A".into(), "SORT A"),
+            ("a label that is a verb", "JOIN JOINKEYS A".into(), "JOINKEYS A"),
+            ("separators", " SORT A, x\n* no\n\n\tB;\n C:\n D".into(), "SORT A,B;C:D"),
+            ("blank in quotes", " OMIT C'A, B''' x".into(), "OMIT C'A, B'''"),
+            ("sequence numbers", format!("{:72}00000100\n{:72}00000200", " SORT A", ""), "SORT A"),
+            ("tabs before a number", format!(" SORT A\n{}00000200", "\t".repeat(9)), "SORT A"),
+            ("resumes in column 16", format!("{to_71}*00000100\n{:16}C'", ""), "OMIT C'AB C'"),
+            ("resumes before 16", format!("{to_71}*\n  C'"), "OMIT C'ABC'"),
+            ("continued remark", format!("{:71}X\n more\n OMIT B", " SORT A why"), "SORT A|OMIT B"),
+            ("long remark", format!(" SORT A {}\n OMIT B", "x".repeat(70)), "SORT A|OMIT B"),
+            ("long line", format!(" {long}"), &long),
+            ("END", " SORT A\n END\n nonsense".into(), "SORT A"),
+            ("delimiter", " SORT A\n/*\n//\n".into(), "SORT A"),
+        ];
+        for (why, text, expected) in cases {
+            assert_eq!(statements(&text).as_deref(), Ok(expected), "{why}");
+        }
+    }
+
+    #[test]
+    fn nothing_is_dropped_in_silence() {
+        let cases = [
+            (" SORT A, B\n OMIT C".to_owned(), "no operands follow"),
+            (" SORT A,".into(), "no operands follow"),
+            (" OMIT C'A".into(), "never closed"),
+            (format!("{:>72}\n 3)", "SORT (1,2,"), "column 72"),
+            (format!("{:71}X\n OMIT B", " SORT A why"), "makes the next statement a remark"),
+            ("/* note */\n SORT A".into(), "text follows"),
+            ("JOINKEY FILE=F1".into(), "unknown statement `JOINKEY`"),
+            (" SORT A\nSTOPAFT=1".into(), "unknown statement `STOPAFT=1`"),
+            ("//S1 EXEC PGM=SORT".into(), "JCL"),
+        ];
+        for (text, expected) in cases {
+            assert!(statements(&text).unwrap_err().contains(expected), "{text}");
+        }
+    }
+}
