@@ -4,8 +4,10 @@
 //! [`Diagnostics`]. This crate knows no data, and opens no files.
 
 pub mod control;
+pub mod copybook;
 mod decode;
 mod diagnostic;
+mod hex;
 mod source;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity, suggest};

@@ -290,13 +290,6 @@ pub(super) fn is_number(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// The bytes that pairs of hexadecimal digits stand for.
-pub(super) fn hex_bytes(text: &str) -> Option<Vec<u8>> {
-    let digits: Vec<u8> = text.chars().map(|digit| Some(digit.to_digit(16)? as u8)).collect::<Option<_>>()?;
-    let (pairs, rest) = digits.as_chunks();
-    (rest.is_empty() && !pairs.is_empty()).then(|| pairs.iter().map(|[high, low]| high << 4 | low).collect())
-}
-
 /// `A, B or C`.
 pub(super) fn alternatives(names: &[&str]) -> String {
     match names {

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod control;
+mod copybook;
 
 use ironjoin_syntax::Diagnostics;
 use proptest::test_runner::{Config, RngSeed};

@@ -1,6 +1,7 @@
 //! `ALTSEQ CODE=(fftt,...)`: byte ff collates as byte tt.
 
-use crate::control::cursor::{Cursor, Parsed, hex_bytes};
+use crate::control::cursor::{Cursor, Parsed};
+use crate::hex::hex_bytes;
 
 pub(super) fn parse(cursor: &mut Cursor) -> Option<Box<[u8; 256]>> {
     let mut pairs = None;

@@ -1,9 +1,10 @@
 //! `REFORMAT FIELDS=(F1:p,m,...,?,F2:p)[,FILL=C'x']`
 
 use crate::Span;
-use crate::control::cursor::{Cursor, Parsed, hex_bytes, is_number};
+use crate::control::cursor::{Cursor, Parsed, is_number};
 use crate::control::lexer::Kind;
 use crate::control::{FillByte, Reformat, ReformatItem, Side};
+use crate::hex::hex_bytes;
 
 const LONGEST_FIXED: usize = 32_760;
 const LONGEST_VARIABLE: usize = 32_767;
