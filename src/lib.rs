@@ -1,1 +1,20 @@
+//! Runs mainframe joins on mainframe files, off the mainframe.
+//!
+//! `docs/architecture.md` has the map of this crate and those under it.
 
+pub mod cli;
+mod dataset;
+mod engine;
+mod error;
+mod execution;
+mod generate;
+mod job;
+mod layout;
+mod operators;
+mod scan;
+mod sink;
+mod source;
+mod summary;
+mod text;
+
+use error::Error;

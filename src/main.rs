@@ -1,1 +1,9 @@
-fn main(){}
+use std::process::ExitCode;
+
+/// It reuses freed blocks and asks for huge pages, and the first touch of a page is a large part of a join.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    ironjoin::cli::main(std::env::args_os()).into()
+}

@@ -116,6 +116,14 @@ impl Merged {
         self.groups.is_empty()
     }
 
+    /// About how many bytes a joined row takes.
+    pub fn row_bytes(&self) -> usize {
+        let columns = self.sides.iter().flat_map(|side| &side.columns);
+        let per_row =
+            |column: &ArrayRef| column.to_data().get_slice_memory_size().unwrap_or(0) / column.len().max(1);
+        columns.map(per_row).sum()
+    }
+
     pub fn tally(&self) -> Tally {
         self.tally
     }

@@ -1,0 +1,100 @@
+//! The command line as typed.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use ironjoin_datasets::Table;
+
+const DATA_SETS: &str = "\
+A data set is PATH[,attribute=value]... and `-` is standard input or output.
+  layout       a COBOL copybook
+  recfm        F, FB, V, VB, VBS or LS (lines)
+  lrecl        the record length; for V it counts the RDW
+  ccsid        037, 1047, 500, ... or ascii
+  rdw          exclusive, le or le-exclusive
+  invalid      error or null
+  format       records, parquet, arrow, csv or jsonl; by default from the extension
+  compression  for Parquet: snappy, zstd, lz4 or none";
+
+/// Runs mainframe joins on mainframe files, off the mainframe.
+#[derive(Debug, Parser)]
+#[command(name = "ironjoin", version, after_help = "Exit status: 0 done, 4 done with a warning, 16 failed.")]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Options for all commands")]
+pub(super) struct Common {
+    /// Threads to work on [default: one for each core]
+    #[arg(long, global = true, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Print the plan and what each byte of the result is, and run nothing
+    #[arg(long, global = true)]
+    pub explain: bool,
+    /// Print no progress and no summary
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+    /// Write the summary to a file, as JSON
+    #[arg(long, global = true, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Run a JOINKEYS job
+    #[command(after_help = format!("{DATA_SETS}\n\nExample:\n  \
+        ironjoin run job.ctl -d SORTJNF1=a.dat,layout=a.cpy -d SORTJNF2=b.dat,lrecl=80 -d SORTOUT=out.parquet"))]
+    Run(Run),
+    /// Make seeded sample and benchmark data
+    #[command(after_help = "Example:\n  ironjoin generate data --scale 0.01")]
+    Generate(Generate),
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Run {
+    /// A file of sort control statements
+    pub job: PathBuf,
+    /// Bind a DD name to a data set; repeat a name to concatenate files
+    #[arg(short, long = "dataset", visible_alias = "dd", value_name = "NAME=DATASET")]
+    pub data_sets: Vec<String>,
+    /// Whose rules hold where DFSORT and Syncsort MFX differ
+    #[arg(long, value_enum, default_value_t = Dialect::Dfsort, ignore_case = true)]
+    pub dialect: Dialect,
+    /// Sort and compare the text of ASCII files in the mainframe's order
+    #[arg(long)]
+    pub ebcdic_order: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(super) enum Dialect {
+    Dfsort,
+    Mfx,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Generate {
+    /// Where the tables, their copybooks and the jobs go
+    #[arg(default_value = "data")]
+    pub folder: PathBuf,
+    /// The size, where 1 is the benchmarks' 2 GB
+    #[arg(long, default_value_t = 1.0, value_parser = scale)]
+    pub scale: f64,
+    /// The same seed always gives the same data
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// Make only this table; may be repeated
+    #[arg(long = "table", value_name = "NAME")]
+    pub tables: Vec<Table>,
+}
+
+fn scale(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|scale| *scale > 0.0 && *scale <= 1000.0)
+        .ok_or("give a number above 0, up to 1000")
+}

@@ -1,0 +1,113 @@
+//! The command line. It alone prints, and turns errors into an exit status.
+
+mod args;
+mod progress;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::Instant;
+
+use clap::Parser;
+use ironjoin_datasets::Table;
+use ironjoin_syntax::control::Dialect;
+
+use self::args::{Arguments, Command, Common};
+use crate::dataset::Bindings;
+use crate::engine::{Engine, Settings};
+use crate::error::{Error, ErrorKind, Result};
+use crate::execution::Execution;
+use crate::job::{self, JobOptions};
+use crate::sink::{Destination, OutputFile};
+use crate::summary::{FAILURE, Summary};
+use crate::{generate, source};
+
+/// Runs the `ironjoin` command and gives its exit status. The first argument is the program's name.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let started = Instant::now();
+    let Arguments { command, common } = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments,
+        Err(usage) => {
+            drop(usage.print());
+            return if usage.use_stderr() { FAILURE } else { 0 };
+        }
+    };
+    // Created first, so that a bad path fails before anything is written.
+    let report = match common.report.as_deref().map(create_report).transpose() {
+        Ok(report) => report,
+        Err(error) => return fail(&error, started).status,
+    };
+    let summary = match run(command, &common, started) {
+        Ok(Some(summary)) => {
+            summary.warnings.iter().for_each(|warning| tell(&format!("{warning}\n")));
+            if !common.quiet {
+                tell(&summary.to_string());
+            }
+            summary
+        }
+        // The reader has all that it wanted, as with `| head`.
+        Err(error) if error.kind() == ErrorKind::ClosedPipe => Summary::default(),
+        Ok(None) => Summary::default(),
+        Err(error) => fail(&error, started),
+    };
+    match report.map_or(Ok(()), |file| write_report(file, &summary)) {
+        Ok(()) => summary.status,
+        Err(error) => fail(&error, started).status,
+    }
+}
+
+/// Gives no summary if the command only printed something.
+fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Summary>> {
+    match command {
+        Command::Run(run) => {
+            let dialect = match run.dialect {
+                args::Dialect::Dfsort => Dialect::Dfsort,
+                args::Dialect::Mfx => Dialect::Mfx,
+            };
+            let options = JobOptions { dialect, ebcdic_order: run.ebcdic_order };
+            let bindings = Bindings::parse(&run.data_sets)?;
+            execute(job::prepare(source::read(&run.job)?, &bindings, options)?, common, started)
+        }
+        Command::Generate(_) if common.explain => Err(Error::usage("`generate` has no plan to explain")),
+        Command::Generate(args) => {
+            let tables = if args.tables.is_empty() { &Table::ALL[..] } else { &args.tables };
+            let settings = ironjoin_datasets::Settings { scale: args.scale, seed: args.seed };
+            let summary = generate::generate(&args.folder, tables, &settings)?;
+            Ok(Some(Summary { seconds: started.elapsed().as_secs_f64(), ..summary }))
+        }
+    }
+}
+
+fn execute(execution: Execution, common: &Common, started: Instant) -> Result<Option<Summary>> {
+    let engine = Engine::new(&Settings { threads: common.threads, ..Settings::default() })?;
+    if common.explain {
+        return print(&execution.explain(&engine)?).map(|()| None);
+    }
+    let shown = !common.quiet && !execution.sink.destination.is_terminal();
+    progress::show_during(&engine.runtime().progress, shown, || execution.run(&engine, started)).map(Some)
+}
+
+fn fail(error: &Error, started: Instant) -> Summary {
+    tell(&format!("{error}\n"));
+    let seconds = started.elapsed().as_secs_f64();
+    Summary { status: FAILURE, error: Some(error.to_string()), seconds, ..Summary::default() }
+}
+
+fn print(text: &str) -> Result<()> {
+    Destination::Standard.create()?.append(text.as_bytes())
+}
+
+/// There is nowhere left to report a failure to write to standard error.
+fn tell(text: &str) {
+    drop(io::stderr().write_all(text.as_bytes()));
+}
+
+fn create_report(path: &Path) -> Result<OutputFile> {
+    Destination::at(path).create()
+}
+
+fn write_report(mut file: OutputFile, summary: &Summary) -> Result<()> {
+    let json = serde_json::to_string_pretty(summary).map_err(Error::internal)?;
+    file.append(format!("{json}\n").as_bytes())?;
+    file.publish()
+}

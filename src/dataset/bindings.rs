@@ -1,0 +1,63 @@
+//! `-d NAME=DATASET`. Names are compared without regard to letter case.
+
+use std::str::FromStr;
+
+use super::DataSet;
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Binding {
+    pub name: String,
+    pub data_set: DataSet,
+}
+
+impl FromStr for Binding {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.split_once('=') {
+            Some((name, data_set)) if !name.is_empty() && !name.contains(',') => {
+                Ok(Self { name: name.into(), data_set: data_set.parse()? })
+            }
+            _ => {
+                Err(Error::usage(format!("`{text}` has no name in front"))
+                    .help(format!("write -d NAME={text}")))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Bindings(Vec<Binding>);
+
+impl Bindings {
+    pub fn parse(texts: &[impl AsRef<str>]) -> Result<Self> {
+        texts.iter().map(|text| text.as_ref().parse()).collect::<Result<_>>().map(Self)
+    }
+
+    /// The files bound to a name, in the order given.
+    pub fn get(&self, name: &str) -> Vec<DataSet> {
+        let named = self.0.iter().filter(|binding| binding.name.eq_ignore_ascii_case(name));
+        named.map(|binding| binding.data_set.clone()).collect()
+    }
+
+    pub fn output(&self, name: &str) -> Result<Option<DataSet>> {
+        let mut bound = self.get(name);
+        if bound.len() > 1 {
+            return Err(
+                Error::usage(format!("the output {name} is bound {} times", bound.len())).help("keep one")
+            );
+        }
+        Ok(bound.pop())
+    }
+
+    /// Refuses a binding that nothing would read or write, since it is likely a slip.
+    pub fn allow_only(&self, names: &[&str]) -> Result<()> {
+        let unused =
+            self.0.iter().find(|binding| !names.iter().any(|name| binding.name.eq_ignore_ascii_case(name)));
+        unused.map_or(Ok(()), |Binding { name, .. }| {
+            Err(Error::usage(format!("{name} is bound, but nothing uses it"))
+                .choices(name, names.iter().copied()))
+        })
+    }
+}

@@ -1,0 +1,140 @@
+//! One input file, pipe or compressed file, as bytes.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use ironjoin_record::{DETECTION_BYTES, FramingError};
+
+use super::{Compression, DataSet};
+use crate::error::{Error, Result};
+
+type Reader = Box<dyn Read + Send>;
+
+#[derive(Clone)]
+enum Access {
+    Plain {
+        size: u64,
+    },
+    Compressed(Compression),
+    /// What is left of a pipe, with its head put back. It can be read once.
+    Pipe(Arc<Mutex<Option<Reader>>>),
+}
+
+#[derive(Clone)]
+pub(crate) struct InputFile {
+    path: PathBuf,
+    name: String,
+    access: Access,
+}
+
+impl InputFile {
+    /// Also gives the first bytes of the data. A file is closed again until it is read, so that a
+    /// concatenation can be of any length.
+    pub fn open(data_set: &DataSet) -> Result<(Self, Vec<u8>)> {
+        let path = data_set.path.clone();
+        let name =
+            if data_set.is_standard_stream() { "standard input".into() } else { path.display().to_string() };
+        let failed = |cause: io::Error| Error::io("read", &name, &cause);
+        let (raw, size): (Reader, _) = if data_set.is_standard_stream() {
+            (Box::new(io::stdin()), None)
+        } else {
+            let file = File::open(&path).map_err(failed)?;
+            let metadata = file.metadata().map_err(failed)?;
+            (Box::new(file), metadata.is_file().then_some(metadata.len()))
+        };
+        let (head, raw) = peek(raw).map_err(failed)?;
+        let compression = data_set.compression.unwrap_or(match head[..] {
+            [0x1F, 0x8B, 0x08, 0..0x20, ..] => Compression::Gzip,
+            [0x28, 0xB5, 0x2F, 0xFD, ..] => Compression::Zstd,
+            _ => Compression::None,
+        });
+        let (head, data) = match compression {
+            Compression::None => (head, raw),
+            _ => decompress(raw, compression).and_then(peek).map_err(failed)?,
+        };
+        let access = match (size, compression) {
+            (None, _) => Access::Pipe(Arc::new(Mutex::new(Some(data)))),
+            (Some(size), Compression::None) => Access::Plain { size },
+            (Some(_), _) => Access::Compressed(compression),
+        };
+        Ok((Self { path, name, access }, head))
+    }
+
+    /// The size of a file that can be read at any offset.
+    pub fn size(&self) -> Option<u64> {
+        match self.access {
+            Access::Plain { size } => Some(size),
+            _ => None,
+        }
+    }
+
+    pub fn is_pipe(&self) -> bool {
+        matches!(self.access, Access::Pipe(_))
+    }
+
+    pub fn file(&self) -> Result<File> {
+        File::open(&self.path).map_err(|cause| self.read_error(&cause))
+    }
+
+    /// The data from its start.
+    pub fn reader(&self) -> Result<Reader> {
+        match &self.access {
+            Access::Plain { size } => Ok(Box::new(self.file()?.take(*size))),
+            Access::Compressed(compression) => {
+                decompress(Box::new(self.file()?), *compression).map_err(|cause| self.read_error(&cause))
+            }
+            Access::Pipe(reader) => {
+                reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(|| {
+                    Error::usage(format!("{self} is a pipe, and would have to be read twice"))
+                        .help("save it to a file")
+                })
+            }
+        }
+    }
+
+    pub fn read_error(&self, cause: &io::Error) -> Error {
+        Error::io("read", self, cause)
+    }
+
+    pub fn framing_error(&self, failure: &FramingError) -> Error {
+        let place = format!("{self}, record {} (file offset {})", failure.record, failure.offset);
+        failure.help().into_iter().fold(Error::data(&failure.fault).at(place), Error::help)
+    }
+
+    pub fn shrank(&self) -> Error {
+        Error::data(format!("{self} became shorter while it was being read"))
+            .help("run the job again when nothing else is writing to the file")
+    }
+}
+
+impl fmt::Display for InputFile {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+impl fmt::Debug for InputFile {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+fn peek(mut reader: Reader) -> io::Result<(Vec<u8>, Reader)> {
+    let mut head = Vec::new();
+    reader.by_ref().take(DETECTION_BYTES as u64).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
+}
+
+fn decompress(raw: Reader, compression: Compression) -> io::Result<Reader> {
+    match compression {
+        Compression::None => Ok(raw),
+        Compression::Gzip => Ok(Box::new(flate2::read::MultiGzDecoder::new(raw))),
+        Compression::Zstd => Ok(Box::new(zstd::Decoder::new(raw)?)),
+        Compression::Snappy | Compression::Lz4 => {
+            Err(io::Error::other("an input's compression is gzip, zstd or none"))
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! `PATH[,attribute=value]...`, as typed. Nothing here looks at a file.
+
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use ironjoin_record::{CodePage, Invalid, RdwStyle};
+
+use crate::error::{Error, Result};
+
+const LONGEST_RECORD: usize = 32_767;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Recfm {
+    Fixed,
+    Variable,
+    Spanned,
+    Lines,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Records,
+    Parquet,
+    Arrow,
+    Csv,
+    JsonLines,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compression {
+    None,
+    Snappy,
+    Zstd,
+    Lz4,
+    Gzip,
+}
+
+const RECFMS: &[(&str, Recfm)] = &[
+    ("F", Recfm::Fixed),
+    ("FB", Recfm::Fixed),
+    ("FBS", Recfm::Fixed),
+    ("V", Recfm::Variable),
+    ("VB", Recfm::Variable),
+    ("VS", Recfm::Spanned),
+    ("VBS", Recfm::Spanned),
+    ("LS", Recfm::Lines),
+];
+const FORMATS: &[(&str, Format)] = &[
+    ("records", Format::Records),
+    ("parquet", Format::Parquet),
+    ("arrow", Format::Arrow),
+    ("csv", Format::Csv),
+    ("jsonl", Format::JsonLines),
+];
+const COMPRESSIONS: &[(&str, Compression)] = &[
+    ("snappy", Compression::Snappy),
+    ("zstd", Compression::Zstd),
+    ("lz4", Compression::Lz4),
+    ("gzip", Compression::Gzip),
+    ("none", Compression::None),
+];
+const RDWS: &[(&str, RdwStyle)] = &[
+    ("standard", RdwStyle::Standard),
+    ("exclusive", RdwStyle::Exclusive),
+    ("le", RdwStyle::LittleEndian),
+    ("le-exclusive", RdwStyle::LittleEndianExclusive),
+];
+const INVALIDS: &[(&str, Invalid)] = &[("error", Invalid::Error), ("null", Invalid::Null)];
+const ATTRIBUTES: &[&str] = &["layout", "recfm", "lrecl", "ccsid", "rdw", "invalid", "format", "compression"];
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DataSet {
+    pub path: PathBuf,
+    pub layout: Option<PathBuf>,
+    pub recfm: Option<Recfm>,
+    pub lrecl: Option<usize>,
+    pub code_page: Option<CodePage>,
+    pub rdw: Option<RdwStyle>,
+    pub invalid: Option<Invalid>,
+    pub compression: Option<Compression>,
+    format: Option<Format>,
+    /// The names of the attributes that were typed.
+    given: Vec<String>,
+}
+
+impl DataSet {
+    /// Standard input or output.
+    pub fn is_standard_stream(&self) -> bool {
+        self.path == Path::new("-")
+    }
+
+    pub fn format(&self) -> Format {
+        let extension = self.path.extension().unwrap_or_default().to_ascii_lowercase();
+        self.format.unwrap_or(match extension.to_str() {
+            Some("parquet" | "pq") => Format::Parquet,
+            Some("arrow" | "feather") => Format::Arrow,
+            Some("csv") => Format::Csv,
+            Some("jsonl" | "ndjson") => Format::JsonLines,
+            _ => Format::Records,
+        })
+    }
+
+    /// Refuses an attribute that would have no effect. `role` completes "does not apply to ...".
+    pub fn allow_only(&self, allowed: &[&str], role: &str) -> Result<()> {
+        match self.given.iter().find(|name| !allowed.contains(&name.as_str())) {
+            Some(name) => Err(Error::usage(format!("`{name}=` does not apply to {role}"))
+                .at(self.path.display())
+                .help(format!("remove it; the attributes that apply are {}", allowed.join(", ")))),
+            None => Ok(()),
+        }
+    }
+
+    /// A later file of a concatenation takes what it does not say from the first.
+    pub fn inheriting(&self, first: &Self) -> Self {
+        Self {
+            recfm: self.recfm.or(first.recfm),
+            lrecl: self.lrecl.or(first.lrecl),
+            code_page: self.code_page.or(first.code_page),
+            rdw: self.rdw.or(first.rdw),
+            ..self.clone()
+        }
+    }
+
+    fn set(&mut self, name: &str, value: &str) -> Result<()> {
+        match name {
+            "layout" => self.layout = Some(value.into()),
+            "recfm" => {
+                // A and M say that the first byte is carriage control, which is data like any other.
+                let plain = value.strip_suffix(['A', 'M', 'a', 'm']).unwrap_or(value);
+                self.recfm = Some(choose(name, plain, RECFMS)?);
+            }
+            "lrecl" => self.lrecl = Some(number(name, value, 1..=LONGEST_RECORD)?),
+            "ccsid" => self.code_page = Some(value.parse().map_err(Error::usage)?),
+            "rdw" => self.rdw = Some(choose(name, value, RDWS)?),
+            "invalid" => self.invalid = Some(choose(name, value, INVALIDS)?),
+            "format" => self.format = Some(choose(name, value, FORMATS)?),
+            "compression" => self.compression = Some(choose(name, value, COMPRESSIONS)?),
+            _ => {
+                let unknown = Error::usage(format!("`{name}` is not an attribute of a data set"));
+                return Err(unknown.choices(name, ATTRIBUTES.iter().copied()));
+            }
+        }
+        if self.given.iter().any(|earlier| earlier == name) {
+            return Err(Error::usage(format!("`{name}=` is given twice")).help("keep one"));
+        }
+        self.given.push(name.into());
+        Ok(())
+    }
+}
+
+impl FromStr for DataSet {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (path, attributes) = split(text);
+        if path.is_empty() {
+            return Err(
+                Error::usage(format!("`{text}` names no file")).help("write PATH[,attribute=value]...")
+            );
+        }
+        let mut data_set = Self { path: path.into(), ..Self::default() };
+        for (name, value) in attributes {
+            data_set
+                .set(&name.trim().to_ascii_lowercase(), value)
+                .map_err(|error| error.note(format!("in `{text}`")))?;
+        }
+        Ok(data_set)
+    }
+}
+
+/// Splits only at a comma that `word=` follows, so that paths may hold commas.
+fn split(text: &str) -> (&str, Vec<(&str, &str)>) {
+    let is_word =
+        |word: &str| !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphabetic() || b"-_".contains(&b));
+    let (mut rest, mut attributes) = (text, Vec::new());
+    for (comma, _) in text.rmatch_indices(',') {
+        if let Some((name, value)) =
+            rest[comma + 1..].split_once('=').filter(|(name, _)| is_word(name.trim()))
+        {
+            attributes.push((name, value));
+            rest = &rest[..comma];
+        }
+    }
+    attributes.reverse();
+    (rest, attributes)
+}
+
+fn choose<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> {
+    let chosen = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(value));
+    chosen.map(|(_, meaning)| *meaning).ok_or_else(|| {
+        let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
+        Error::usage(format!("`{value}` is not a value of `{name}`"))
+            .help(format!("write one of {}", words.join(", ")))
+    })
+}
+
+fn number(name: &str, value: &str, range: std::ops::RangeInclusive<usize>) -> Result<usize> {
+    value.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
+        Error::usage(format!(
+            "`{name}` must be a number from {} to {}, not `{value}`",
+            range.start(),
+            range.end()
+        ))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn commas_in_paths_are_not_separators() {
+        let parsed: DataSet = "a,b.dat,layout=x,1.cpy, RECFM=vba,lrecl=084".parse().unwrap();
+        assert_eq!(parsed.path, Path::new("a,b.dat"));
+        assert_eq!(parsed.layout.as_deref(), Some(Path::new("x,1.cpy")));
+        assert_eq!((parsed.recfm, parsed.lrecl), (Some(Recfm::Variable), Some(84)));
+    }
+
+    #[test]
+    fn the_format_comes_from_the_extension_unless_it_is_given() {
+        for (text, expected) in [
+            ("x.PARQUET", Format::Parquet),
+            ("x.jsonl", Format::JsonLines),
+            ("PROD.LEDGER.G0001V00", Format::Records),
+            ("x.csv,format=records", Format::Records),
+            ("-,format=csv", Format::Csv),
+        ] {
+            assert_eq!(text.parse::<DataSet>().unwrap().format(), expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn mistakes_say_what_to_write() {
+        for (text, expected) in [
+            ("x,lrcel=80", "did you mean `lrecl`?"),
+            ("x,lrecl=0", "from 1 to 32767"),
+            ("x,recfm=U", "write one of F, FB"),
+            ("x,lrecl=1,lrecl=2", "given twice"),
+            (",lrecl=1", "names no file"),
+        ] {
+            let message = text.parse::<DataSet>().unwrap_err().to_string();
+            assert!(message.contains(expected), "{text}: {message}");
+        }
+    }
+}

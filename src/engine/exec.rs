@@ -1,0 +1,161 @@
+//! Our operators as DataFusion execution plans.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::{DataFusionError, Result as DataFusionResult};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::metrics::{
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricValue, MetricsSet,
+};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, InputDistributionRequirements, Partitioning,
+    PhysicalExpr, PlanProperties, ReplaceChildrenOptions, execute_stream,
+};
+use futures::TryStreamExt;
+
+use super::{Runtime, Work};
+use crate::error::{Error, Result};
+
+/// A step of a plan whose inputs and output are each one ordered sequence of batches.
+pub(crate) trait Operator: Send + Sync + 'static {
+    fn name(&self) -> &'static str;
+
+    /// What `--explain` shows after the name.
+    fn detail(&self) -> String;
+
+    fn schema(&self) -> SchemaRef;
+
+    /// What it counts while it runs.
+    fn counters(&self) -> Vec<(&'static str, Count)> {
+        Vec::new()
+    }
+
+    fn start(
+        self: Arc<Self>,
+        inputs: Vec<Work<RecordBatch>>,
+        runtime: Arc<Runtime>,
+    ) -> Result<Work<RecordBatch>>;
+}
+
+impl fmt::Debug for dyn Operator {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}: {}", self.name(), self.detail())
+    }
+}
+
+/// The rows of any plan as work. One of our operators hands over its tasks before they have run.
+pub(crate) fn work_of(
+    plan: &Arc<dyn ExecutionPlan>,
+    context: &Arc<TaskContext>,
+) -> Result<Work<RecordBatch>> {
+    match plan.downcast_ref::<OperatorExec>() {
+        Some(ours) => ours.work(context),
+        None => Ok(Work::ready(execute_stream(plan.clone(), context.clone())?.map_err(Error::from))),
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct OperatorExec {
+    operator: Arc<dyn Operator>,
+    inputs: Vec<Arc<dyn ExecutionPlan>>,
+    properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
+    output_rows: Count,
+}
+
+impl OperatorExec {
+    pub fn new(operator: Arc<dyn Operator>, inputs: Vec<Arc<dyn ExecutionPlan>>) -> Self {
+        let properties = Arc::new(PlanProperties::new(
+            EquivalenceProperties::new(operator.schema()),
+            Partitioning::UnknownPartitioning(1),
+            EmissionType::Incremental,
+            Boundedness::Bounded,
+        ));
+        let metrics = ExecutionPlanMetricsSet::new();
+        let output_rows = MetricBuilder::new(&metrics).output_rows(0);
+        for (name, count) in operator.counters() {
+            MetricBuilder::new(&metrics).build(MetricValue::Count { name: name.into(), count });
+        }
+        Self { operator, inputs, properties, metrics, output_rows }
+    }
+
+    fn work(&self, context: &Arc<TaskContext>) -> Result<Work<RecordBatch>> {
+        let inputs = self.inputs.iter().map(|input| work_of(input, context)).collect::<Result<_>>()?;
+        let work = self.operator.clone().start(inputs, Runtime::of(context.session_config()))?;
+        let output_rows = self.output_rows.clone();
+        Ok(work.map(move |batch| {
+            output_rows.add(batch.num_rows());
+            Ok(batch)
+        }))
+    }
+}
+
+impl DisplayAs for OperatorExec {
+    fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        match format {
+            DisplayFormatType::TreeRender => f.write_str(&self.operator.detail()),
+            _ => write!(f, "{:?}", self.operator),
+        }
+    }
+}
+
+impl ExecutionPlan for OperatorExec {
+    fn name(&self) -> &str {
+        self.operator.name()
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        self.inputs.iter().collect()
+    }
+
+    /// This also stops DataFusion from adding a repartition, which would lose the order.
+    fn input_distribution_requirements(&self) -> InputDistributionRequirements {
+        InputDistributionRequirements::new(vec![Distribution::SinglePartition; self.inputs.len()])
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> DataFusionResult<TreeNodeRecursion>,
+    ) -> DataFusionResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn replace_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+        _: ReplaceChildrenOptions,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(Self::new(self.operator.clone(), children)))
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(Self::new(self.operator.clone(), children)))
+    }
+
+    fn execute(
+        &self,
+        _partition: usize,
+        context: Arc<TaskContext>,
+    ) -> DataFusionResult<SendableRecordBatchStream> {
+        let batches = self.work(&context)?.run(&Runtime::of(context.session_config()).pool);
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches.map_err(DataFusionError::from))))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+}

@@ -1,0 +1,93 @@
+//! Work that runs on every core and still comes out in order.
+//!
+//! DataFusion keeps no order across partitions, so our operators have one partition and get their
+//! parallelism here. An operator gives a stream of tasks that have not run yet. The next operator adds
+//! its step to each task, so a key range is merged, rebuilt and decoded on one thread while it is in
+//! cache. Whoever needs the order calls [`Work::run`].
+
+use std::future::Future;
+use std::sync::Arc;
+
+use futures::stream::{self, BoxStream};
+use futures::{Stream, StreamExt, TryFutureExt, TryStreamExt};
+
+use super::Pool;
+use crate::error::Result;
+
+/// Takes a task's results, one at a time.
+pub(crate) type Emit<'a, T> = &'a mut dyn FnMut(T) -> Result<()>;
+
+type Body<T> = dyn FnOnce(Emit<T>) -> Result<Option<Work<T>>> + Send;
+type Step<T, U> = dyn Fn(T, Emit<U>) -> Result<()> + Send + Sync;
+
+/// A bounded amount of work. One that turns out to be large returns the rest as more work.
+pub(crate) struct Task<T>(Box<Body<T>>);
+
+impl<T> Task<T> {
+    pub fn new(body: impl FnOnce(Emit<T>) -> Result<Option<Work<T>>> + Send + 'static) -> Self {
+        Self(Box::new(body))
+    }
+
+    /// A task with one result.
+    pub fn of(body: impl FnOnce() -> Result<T> + Send + 'static) -> Self {
+        Self::new(|emit| emit(body()?).map(|()| None))
+    }
+}
+
+pub(crate) struct Work<T>(BoxStream<'static, Result<Task<T>>>);
+
+impl<T: Send + 'static> Work<T> {
+    pub fn new(tasks: impl Stream<Item = Result<Task<T>>> + Send + 'static) -> Self {
+        Self(tasks.boxed())
+    }
+
+    pub fn from_tasks(tasks: impl Iterator<Item = Task<T>> + Send + 'static) -> Self {
+        Self::new(stream::iter(tasks.map(Ok)))
+    }
+
+    /// Results that exist already, so that later steps can be added to them.
+    pub fn ready(results: impl Stream<Item = Result<T>> + Send + 'static) -> Self {
+        Self::new(results.map_ok(|result| Task::of(|| Ok(result))))
+    }
+
+    /// Work that is known only once something else has finished.
+    pub fn after(work: impl Future<Output = Result<Self>> + Send + 'static) -> Self {
+        Self::new(work.map_ok(|work| work.0).try_flatten_stream())
+    }
+
+    pub fn map<U: Send + 'static>(self, step: impl Fn(T) -> Result<U> + Send + Sync + 'static) -> Work<U> {
+        self.then(Arc::new(move |result, emit| emit(step(result)?)))
+    }
+
+    fn then<U: Send + 'static>(self, step: Arc<Step<T, U>>) -> Work<U> {
+        Work::new(self.0.map_ok(move |task| {
+            let step = step.clone();
+            Task::new(move |emit| Ok((task.0)(&mut |result| step(result, emit))?.map(|rest| rest.then(step))))
+        }))
+    }
+
+    /// Runs a few tasks ahead on the pool. Results and errors come in the order of the tasks.
+    pub fn run(self, pool: &Pool) -> BoxStream<'static, Result<T>> {
+        self.run_ahead(pool, pool.threads() * 2)
+    }
+
+    /// For tasks so large that fewer should be in flight.
+    pub fn run_ahead(self, pool: &Pool, ahead: usize) -> BoxStream<'static, Result<T>> {
+        let (for_tasks, for_rest) = (pool.clone(), pool.clone());
+        let started = self.0.map(move |task| {
+            for_tasks.spawn(|| {
+                let mut results = Vec::new();
+                let rest = (task?.0)(&mut |result| {
+                    results.push(result);
+                    Ok(())
+                })?;
+                Ok((results, rest))
+            })
+        });
+        let in_order = started.buffered(ahead).map_ok(move |(results, rest)| {
+            let rest = stream::iter(rest.map(|rest| rest.run(&for_rest))).flatten();
+            stream::iter(results).map(Ok).chain(rest)
+        });
+        in_order.try_flatten().boxed()
+    }
+}

@@ -1,0 +1,153 @@
+//! The one error type: what went wrong, where, and what to do about it.
+
+use std::fmt::{self, Display};
+use std::io;
+
+use datafusion::error::DataFusionError;
+use ironjoin_syntax::{Diagnostic, Diagnostics};
+
+use crate::text::printable;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument or a data set's attributes.
+    Usage,
+    /// Control statements, a layout or a query.
+    Source,
+    /// The content of a data set.
+    Data,
+    Io,
+    /// The reader of an output went away.
+    ClosedPipe,
+    /// A fault in ironjoin.
+    Internal,
+}
+
+/// `Display` gives the whole diagnostic, as the command line prints it.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    text: String,
+}
+
+impl Error {
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
+        Self { kind, text: format!("error: {}", printable(&message.to_string())) }
+    }
+
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn data(message: impl Display) -> Self {
+        Self::new(ErrorKind::Data, message)
+    }
+
+    pub(crate) fn internal(message: impl Display) -> Self {
+        Self::new(ErrorKind::Internal, message).help("this is a fault in ironjoin; please report it")
+    }
+
+    /// `action` completes "cannot ...".
+    pub(crate) fn io(action: &str, file: impl Display, cause: &io::Error) -> Self {
+        let closed = cause.kind() == io::ErrorKind::BrokenPipe;
+        let kind = if closed { ErrorKind::ClosedPipe } else { ErrorKind::Io };
+        Self::new(kind, format!("cannot {action} {file}: {cause}"))
+    }
+
+    pub(crate) fn at(self, place: impl Display) -> Self {
+        self.line("  -->", place)
+    }
+
+    pub(crate) fn found(self, what: impl Display) -> Self {
+        self.line("   = found:", what)
+    }
+
+    pub(crate) fn note(self, note: impl Display) -> Self {
+        self.line("   = note:", note)
+    }
+
+    pub(crate) fn help(self, help: impl Display) -> Self {
+        self.line("   = help:", help)
+    }
+
+    /// Says what was probably meant, or else lists the choices.
+    pub(crate) fn choices<'a>(self, word: &str, choices: impl IntoIterator<Item = &'a str>) -> Self {
+        let choices: Vec<&str> = choices.into_iter().collect();
+        match ironjoin_syntax::suggest(word, choices.iter().copied()) {
+            Some(near) => self.help(format!("did you mean `{near}`?")),
+            None => self.help(format!("the choices are {}", choices.join(", "))),
+        }
+    }
+
+    fn line(mut self, lead: &str, text: impl Display) -> Self {
+        self.text = format!("{}\n{lead} {}", self.text, printable(&text.to_string()));
+        self
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Diagnostics> for Error {
+    fn from(diagnostics: Diagnostics) -> Self {
+        Self { kind: ErrorKind::Source, text: diagnostics.to_string() }
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Diagnostics::from(diagnostic).into()
+    }
+}
+
+impl From<Vec<Diagnostic>> for Error {
+    fn from(list: Vec<Diagnostic>) -> Self {
+        Diagnostics::check(list)
+            .map_or_else(Self::from, |()| Self::internal("a check failed with no message"))
+    }
+}
+
+impl From<arrow::error::ArrowError> for Error {
+    fn from(error: arrow::error::ArrowError) -> Self {
+        DataFusionError::from(error).into()
+    }
+}
+
+impl From<ironjoin_kernel::Error> for Error {
+    fn from(error: ironjoin_kernel::Error) -> Self {
+        match error {
+            ironjoin_kernel::Error::RangeTooLarge(_) => Self::data(error),
+            _ => Self::internal(error),
+        }
+    }
+}
+
+/// Our errors pass through DataFusion's streams and come out as they went in.
+impl From<DataFusionError> for Error {
+    fn from(error: DataFusionError) -> Self {
+        let mut causes =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+        match causes.find_map(|cause| cause.downcast_ref::<Self>()) {
+            Some(ours) => ours.clone(),
+            None => Self::data(error.strip_backtrace()),
+        }
+    }
+}
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        Self::External(Box::new(error))
+    }
+}

@@ -1,0 +1,41 @@
+//! The operators that every source language plans onto.
+//!
+//! The inputs of a sort or a join have the normalised key as their first column.
+
+mod decode;
+mod join;
+mod map;
+mod select;
+mod sort;
+mod stream_join;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use ironjoin_kernel::{Keys, Rows};
+
+pub(crate) use self::decode::{BadValues, ColumnGroup, Decode, Presence};
+pub(crate) use self::join::{Join, JoinCounts, RangeJoin};
+pub(crate) use self::map::Map;
+pub(crate) use self::select::{Select, SelectCounts};
+pub(crate) use self::sort::Sort;
+pub(crate) use self::stream_join::{OrderCheck, StreamJoin};
+use crate::error::{Error, Result};
+
+fn exactly<const N: usize, T>(inputs: Vec<T>) -> Result<[T; N]> {
+    inputs.try_into().map_err(|_| Error::internal("an operator has the wrong number of inputs"))
+}
+
+fn keyed_rows(batch: &RecordBatch) -> Result<Rows> {
+    let (keys, columns) = batch.columns().split_first().ok_or_else(|| Error::internal("a key is missing"))?;
+    Ok(Rows::new(Keys::from_array(keys)?, columns.to_vec())?)
+}
+
+fn no_rows(schema: &SchemaRef) -> Result<Rows> {
+    keyed_rows(&RecordBatch::new_empty(schema.clone()))
+}
+
+/// `rows` matters when there are no columns.
+pub(crate) fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}

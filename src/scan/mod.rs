@@ -1,0 +1,154 @@
+//! The scan: a DataFusion file source that reads records into Arrow, unchanged and in order.
+//!
+//! Its columns are the record and its place in the input. Nothing is decoded here.
+
+mod read;
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::TableReference;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{
+    FileGroup, FileOpenFuture, FileOpener, FileScanConfig, FileScanConfigBuilder, FileSource,
+};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::datasource::{TableType, provider_as_source};
+use datafusion::error::{DataFusionError, Result as DataFusionResult};
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet};
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, PhysicalExpr};
+use futures::{FutureExt, StreamExt, TryStreamExt};
+use object_store::ObjectStore;
+
+use crate::dataset::Input;
+use crate::engine::Runtime;
+use crate::error::{Error, Result};
+
+pub(crate) const RECORD: usize = 0;
+pub(crate) const PLACE: usize = 1;
+
+/// `read` counts the records.
+pub(crate) fn plan(input: &Arc<Input>, read: &Count) -> Result<LogicalPlan> {
+    let fields = [("record", input.shape.data_type()), ("place", DataType::UInt64)];
+    let schema = Arc::new(Schema::new(fields.map(|(name, kind)| Field::new(name, kind, false)).to_vec()));
+    let table =
+        provider_as_source(Arc::new(RecordTable { input: input.clone(), schema, read: read.clone() }));
+    Ok(LogicalPlanBuilder::scan(TableReference::bare(input.name.as_str()), table, None)?.build()?)
+}
+
+#[derive(Clone, Debug)]
+struct RecordTable {
+    input: Arc<Input>,
+    schema: SchemaRef,
+    read: Count,
+}
+
+/// Which of the input's files a `PartitionedFile` is.
+struct FileNumber(usize);
+
+#[async_trait]
+impl TableProvider for RecordTable {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    /// Only our operators sit above this table, and they take both columns.
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        _: Option<&Vec<usize>>,
+        _: &[Expr],
+        limit: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let files = self.input.files.iter().enumerate().map(|(number, (file, _))| {
+            PartitionedFile::new(file.to_string(), file.size().unwrap_or(0))
+                .with_extension(FileNumber(number))
+        });
+        let source = RecordSource {
+            table: self.clone(),
+            table_schema: self.schema.clone().into(),
+            runtime: Runtime::of(session.config()),
+            metrics: ExecutionPlanMetricsSet::new(),
+        };
+        let config = FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(source))
+            .with_file_group(FileGroup::new(files.collect()))
+            .with_preserve_order(true)
+            .with_limit(limit);
+        Ok(DataSourceExec::from_data_source(config.build()))
+    }
+}
+
+#[derive(Clone)]
+struct RecordSource {
+    table: RecordTable,
+    table_schema: TableSchema,
+    runtime: Arc<Runtime>,
+    metrics: ExecutionPlanMetricsSet,
+}
+
+impl FileSource for RecordSource {
+    fn create_file_opener(
+        &self,
+        _: Arc<dyn ObjectStore>,
+        _: &FileScanConfig,
+        _partition: usize,
+    ) -> DataFusionResult<Arc<dyn FileOpener>> {
+        Ok(Arc::new(self.clone()))
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        &self.table_schema
+    }
+
+    /// Batches are sized in bytes, because records can be of any width.
+    fn with_batch_size(&self, _rows: usize) -> Arc<dyn FileSource> {
+        Arc::new(self.clone())
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        &self.metrics
+    }
+
+    fn file_type(&self) -> &str {
+        "records"
+    }
+
+    fn fmt_extra(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        let Input { name, shape, code_page, .. } = self.table.input.as_ref();
+        write!(f, ", name={name}, records=[{shape}], ccsid={code_page}")
+    }
+
+    /// Partitions would lose the order. The opener reads on every core by itself.
+    fn supports_repartitioning(&self) -> bool {
+        false
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> DataFusionResult<TreeNodeRecursion>,
+    ) -> DataFusionResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+}
+
+impl FileOpener for RecordSource {
+    fn open(&self, file: PartitionedFile) -> DataFusionResult<FileOpenFuture> {
+        let FileNumber(number) = file.extension().ok_or_else(|| Error::internal("a file has no number"))?;
+        let RecordTable { input, schema, read } = self.table.clone();
+        let batches = read::batches(&input, *number, schema, self.runtime.clone())?;
+        let batches =
+            batches.inspect_ok(move |batch| read.add(batch.num_rows())).map_err(DataFusionError::from);
+        Ok(futures::future::ok(batches.boxed()).boxed())
+    }
+}

@@ -1,0 +1,147 @@
+//! Outputs. Every sink encodes on all cores, appends in order, and appears whole or not at all.
+
+mod file;
+mod parquet;
+mod records;
+mod table;
+mod text;
+
+use std::fmt;
+use std::io::{self, IsTerminal};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use arrow::ipc::writer::FileWriter;
+use futures::TryStreamExt;
+
+pub(crate) use self::file::{Destination, OutputFile};
+pub(crate) use self::records::{RecordSink, RecordsMade};
+use crate::dataset::{Compression, DataSet, Format};
+use crate::engine::{Pool, Work};
+use crate::error::{Error, Result};
+
+/// How rows become bytes.
+#[derive(Clone, Debug)]
+pub(crate) enum Encoding {
+    /// The first column holds them.
+    Records(RecordSink),
+    Parquet(Compression),
+    Arrow,
+    Csv,
+    JsonLines,
+    /// For a person to read.
+    Table,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sink {
+    pub destination: Destination,
+    pub encoding: Encoding,
+}
+
+/// A complete output that is not yet visible.
+pub(crate) struct Written {
+    pub file: OutputFile,
+    pub rows: u64,
+}
+
+impl Sink {
+    /// Where rows go when no output is named: a table on a terminal, and CSV down a pipe.
+    pub fn standard() -> Self {
+        let encoding = if io::stdout().is_terminal() { Encoding::Table } else { Encoding::Csv };
+        Self { destination: Destination::Standard, encoding }
+    }
+
+    /// The sink for typed columns, or `None` if the data set is one of records. `also` names the
+    /// attributes that the caller acts on.
+    pub fn typed(data_set: &DataSet, also: &[&str]) -> Result<Option<Self>> {
+        let (encoding, own): (_, &[&str]) = match data_set.format() {
+            Format::Records => return Ok(None),
+            Format::Parquet => (
+                Encoding::Parquet(data_set.compression.unwrap_or(Compression::Snappy)),
+                &["format", "compression"],
+            ),
+            Format::Arrow => (Encoding::Arrow, &["format"]),
+            Format::Csv => (Encoding::Csv, &["format"]),
+            Format::JsonLines => (Encoding::JsonLines, &["format"]),
+        };
+        data_set.allow_only(&[own, also].concat(), &format!("an output of {encoding}"))?;
+        Ok(Some(Self { destination: Destination::at(&data_set.path), encoding }))
+    }
+
+    /// Creates the file first, so that a bad path fails before the work is done.
+    pub async fn write(&self, work: Work<RecordBatch>, schema: SchemaRef, pool: &Pool) -> Result<Written> {
+        let mut file = self.destination.create()?;
+        if file.is_terminal()
+            && !matches!(self.encoding, Encoding::Csv | Encoding::JsonLines | Encoding::Table)
+        {
+            return Err(Error::usage(format!("{} cannot be written to a terminal", self.encoding))
+                .help("name a file, redirect the output, or add format=csv"));
+        }
+        let rows = match &self.encoding {
+            Encoding::Records(sink) => sink.write(work, &mut file, pool).await?,
+            Encoding::Parquet(compression) => {
+                parquet::write(work, schema, *compression, &mut file, pool).await?
+            }
+            Encoding::Arrow => write_arrow(work, &schema, &mut file, pool).await?,
+            Encoding::Csv => text::write_csv(work, schema, &mut file, pool).await?,
+            Encoding::JsonLines => text::write_json_lines(work, &mut file, pool).await?,
+            Encoding::Table => table::write(work, &schema, &mut file, pool).await?,
+        };
+        Ok(Written { file, rows })
+    }
+}
+
+impl fmt::Display for Encoding {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Records(_) => "records",
+            Self::Parquet(_) => "Parquet",
+            Self::Arrow => "Arrow",
+            Self::Csv => "CSV",
+            Self::JsonLines => "JSON Lines",
+            Self::Table => "a table",
+        })
+    }
+}
+
+/// Appends pieces that were encoded apart, each with its number of rows. The header waits for the first
+/// of them, so that a run that fails at once prints nothing.
+async fn append<B>(
+    mut header: Vec<u8>,
+    pieces: Work<(B, usize)>,
+    file: &mut OutputFile,
+    pool: &Pool,
+) -> Result<u64>
+where
+    B: std::ops::Deref<Target = [u8]> + Send + 'static,
+{
+    let (mut pieces, mut total) = (pieces.run(pool), 0);
+    while let Some((bytes, rows)) = pieces.try_next().await? {
+        file.append_and_clear(&mut header)?;
+        file.append(&bytes)?;
+        total += rows as u64;
+    }
+    file.append(&header)?;
+    Ok(total)
+}
+
+async fn write_arrow(
+    work: Work<RecordBatch>,
+    schema: &SchemaRef,
+    file: &mut OutputFile,
+    pool: &Pool,
+) -> Result<u64> {
+    let mut writer = FileWriter::try_new(Vec::new(), schema)?;
+    let (mut batches, mut rows) = (work.run(pool), 0);
+    while let Some(batch) = batches.try_next().await? {
+        if batch.num_rows() > 0 {
+            rows += batch.num_rows() as u64;
+            writer.write(&batch)?;
+            file.append_and_clear(writer.get_mut())?;
+        }
+    }
+    writer.finish()?;
+    file.append_and_clear(writer.get_mut())?;
+    Ok(rows)
+}

@@ -1,0 +1,32 @@
+//! Reads source text: jobs and layouts.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use ironjoin_syntax::Source;
+
+use crate::error::{Error, Result};
+
+/// Far above any real job or layout. A data file named in their place is refused at once.
+const LARGEST: u64 = 16 << 20;
+
+/// `-` is standard input.
+pub(crate) fn read(path: &Path) -> Result<Source> {
+    let failed = |cause| Error::io("read", path.display(), &cause);
+    let reader: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path).map_err(failed)?)
+    };
+    let mut bytes = Vec::new();
+    reader.take(LARGEST + 1).read_to_end(&mut bytes).map_err(failed)?;
+    if bytes.len() as u64 > LARGEST {
+        return Err(Error::usage(format!(
+            "{} is over 16 MiB, which is too large for source text",
+            path.display()
+        ))
+        .help("check that it is a job or a layout, and not the data"));
+    }
+    Ok(Source::from_bytes(path.display().to_string(), &bytes))
+}

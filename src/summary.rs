@@ -1,0 +1,89 @@
+//! What a run did. `Display` is the text for standard error, and the JSON form is `--report`.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use ironjoin_syntax::Diagnostic;
+use serde::Serialize;
+
+use crate::text::{counted, grouped, printable, table};
+
+pub(crate) const WARNING: u8 = 4;
+pub(crate) const FAILURE: u8 = 16;
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Summary {
+    /// The exit status.
+    pub status: u8,
+    pub inputs: Vec<InputSummary>,
+    pub outputs: Vec<OutputSummary>,
+    /// By field, the values that `invalid=null` made null.
+    pub bad_values: BTreeMap<String, u64>,
+    pub notes: Vec<String>,
+    /// Each is ready to print, and is printed even when the summary is not.
+    pub warnings: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    pub seconds: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct InputSummary {
+    pub name: String,
+    pub files: Vec<String>,
+    pub read: u64,
+    pub dropped: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paired: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unpaired: Option<u64>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct OutputSummary {
+    pub name: String,
+    pub file: String,
+    pub written: u64,
+}
+
+impl Summary {
+    pub fn written(&self) -> u64 {
+        self.outputs.iter().map(|output| output.written).sum()
+    }
+
+    pub fn warn(&mut self, message: String) {
+        self.status = self.status.max(WARNING);
+        self.warnings.push(format!("warning: {}", printable(&message)));
+    }
+
+    pub fn source_warnings(&mut self, warnings: &[Diagnostic]) {
+        for warning in warnings {
+            self.status = self.status.max(WARNING);
+            self.warnings.push(warning.to_string());
+        }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if !self.inputs.is_empty() {
+            let joined = self.inputs.iter().any(|input| input.paired.is_some());
+            let header = &["input", "read", "dropped", "paired", "unpaired"][..if joined { 5 } else { 3 }];
+            let rows = self.inputs.iter().map(|input| {
+                let counts = [Some(input.read), Some(input.dropped), input.paired, input.unpaired];
+                [input.name.clone()].into_iter().chain(counts.into_iter().flatten().map(grouped)).collect()
+            });
+            writeln!(f, "{}", table(header, rows, &[1, 2, 3, 4]))?;
+        }
+        for (field, count) in &self.bad_values {
+            writeln!(f, "note: {}: {} read as null", printable(field), counted(*count, "bad value"))?;
+        }
+        for note in &self.notes {
+            writeln!(f, "note: {}", printable(note))?;
+        }
+        for output in &self.outputs {
+            writeln!(f, "{} written to {}", counted(output.written, "record"), printable(&output.file))?;
+        }
+        writeln!(f, "done in {:.2} s", self.seconds)
+    }
+}

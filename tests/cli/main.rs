@@ -1,0 +1,8 @@
+//! Runs of the real binary. They are one test program, because each such program links all of DataFusion.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod commands;
+mod failures;
+mod folder;
+mod records;
+mod typed;
