@@ -5,6 +5,7 @@
 
 pub mod control;
 pub mod copybook;
+pub mod dds;
 mod decode;
 mod diagnostic;
 mod hex;

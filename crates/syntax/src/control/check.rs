@@ -1,11 +1,11 @@
 //! The rules between statements, which turn them into a join job.
 
-use super::cursor::alternatives;
 use super::statements::{self, Setting, Statements, Task};
 use super::verb::Verb;
 use super::{
     Dialect, Filter, Format, JoinJob, JoinSide, Keep, Key, KeyFormat, MainTask, Predicate, Side, cards,
 };
+use crate::diagnostic::alternatives;
 use crate::{Diagnostic, Diagnostics, Source, Span};
 
 /// Parses the control statements of a join, and makes every check that needs no data.

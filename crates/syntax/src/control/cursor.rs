@@ -2,6 +2,7 @@
 
 use super::lexer::{Kind, Token};
 use super::verb::Verb;
+use crate::diagnostic::alternatives;
 use crate::{Diagnostic, Source, Span};
 
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
@@ -288,12 +289,4 @@ impl<'a> Cursor<'a> {
 
 pub(super) fn is_number(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-/// `A, B or C`.
-pub(super) fn alternatives(names: &[&str]) -> String {
-    match names {
-        [most @ .., last] if !most.is_empty() => format!("{} or {last}", most.join(", ")),
-        _ => names.concat(),
-    }
 }

@@ -1,6 +1,6 @@
 //! Nests entries by their level numbers, and gives each item its offset and size.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::iter::Peekable;
 
 use super::entry::{Clauses, Entry, Reference};
@@ -248,7 +248,7 @@ impl<'a> Placer<'a> {
             qualifiers.iter().all(|qualifier| groups.any(|(_, group)| group.is_named(qualifier)))
         });
         let Some((&(id, counter), groups)) = found.next() else {
-            let others = self.numbers.keys().map(String::as_str).collect::<std::collections::BTreeSet<_>>();
+            let others = self.numbers.keys().map(String::as_str).collect::<BTreeSet<_>>();
             let error = error(format!("no whole number named {name} comes before this table in its record"));
             return Err(
                 error.suggesting(name, others.into_iter().filter(|other| !other.eq_ignore_ascii_case(name)))

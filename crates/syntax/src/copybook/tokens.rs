@@ -14,7 +14,8 @@ pub(super) fn split(mut code: &[Cell]) -> Vec<Token> {
     let mut tokens = Vec::new();
     while let Some(first) = code.first() {
         let length = token_length(code);
-        if !first.is_blank() && !(length == 1 && ",;".contains(first.character)) {
+        let is_separator = first.is_blank() || (length == 1 && ",;".contains(first.character));
+        if !is_separator {
             tokens.push(Token { text: Cell::text(&code[..length]), span: Span::of(&code[..length]) });
         }
         code = &code[length..];

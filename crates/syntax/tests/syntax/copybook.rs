@@ -275,7 +275,7 @@ fn mistakes_are_refused_at_their_place() {
         assert_refused(parse_with(&format!("01 R.\n{text}"), &Options::default()), (2, column), words);
     }
     assert_refused(
-        parse_with(&RICH.replace("       01 R.", "01 R."), &Options::default()),
+        parse_with("\n01 R.\n000100 05 A PIC X.\n000200 05 B PIC X.", &Options::default()),
         (2, 1),
         "before column 8",
     );

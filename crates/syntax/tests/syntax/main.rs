@@ -3,6 +3,7 @@
 
 mod control;
 mod copybook;
+mod dds;
 
 use ironjoin_syntax::Diagnostics;
 use proptest::test_runner::{Config, RngSeed};

@@ -7,12 +7,13 @@
 //! right = field | constant | L(constant,...) | NUM | character set | bit mask
 //! ```
 
-use crate::control::cursor::{Cursor, Parsed, Word, alternatives, is_number};
+use crate::control::cursor::{Cursor, Parsed, Word, is_number};
 use crate::control::lexer::Kind;
 use crate::control::{
     BitTest, CharacterSet, Comparison, Condition, Constant, ConstantValue, Field, Filter, Format, Predicate,
     Test,
 };
+use crate::diagnostic::alternatives;
 use crate::hex::hex_bytes;
 use crate::{Diagnostic, Span};
 
