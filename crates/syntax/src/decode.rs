@@ -50,11 +50,21 @@ pub(crate) fn normalise(text: &str) -> String {
             '\r' if characters.peek() == Some(&'\n') => {}
             '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' => clean.push('\n'),
             '\u{A0}' | '\u{2007}' | '\u{202F}' => clean.push(' '),
+            '\u{1B}' if colour_code_length(characters.clone()) > 0 => {
+                characters.nth(colour_code_length(characters.clone()) - 1);
+            }
             '\u{C}' | '\u{200B}' | '\u{FEFF}' => {}
             _ => clean.push(character),
         }
     }
     clean
+}
+
+/// The length of the `[31m` after an escape in text saved from a terminal, or 0.
+fn colour_code_length(rest: impl Iterator<Item = char> + Clone) -> usize {
+    let digits = rest.clone().skip(1).take_while(|next| next.is_ascii_digit() || *next == ';').count();
+    let is_colour = rest.clone().next() == Some('[') && rest.clone().nth(digits + 1) == Some('m');
+    if is_colour { digits + 2 } else { 0 }
 }
 
 /// Whether every second byte is zero, as in UTF-16 text that is nearly all ASCII.
@@ -71,16 +81,18 @@ fn is_ebcdic(bytes: &[u8]) -> bool {
 
 fn ebcdic(bytes: &[u8]) -> String {
     let character = |&byte: &u8| char::from(LATIN1_OF_037[usize::from(byte)]);
-    if bytes.iter().any(|byte| matches!(byte, 0x15 | 0x25 | 0x0D)) {
+    // A source member of IBM i has a sequence number and a date before each line. Its colour
+    // attributes can look like line ends.
+    let is_numbered = |record: &[u8]| record.iter().take(12).all(|byte| (0xF0..=0xF9).contains(byte));
+    let member_length = [92, 112]
+        .into_iter()
+        .find(|&length| bytes.len().is_multiple_of(length) && bytes.chunks(length).all(is_numbered));
+    if member_length.is_none() && bytes.iter().any(|byte| matches!(byte, 0x15 | 0x25 | 0x0D)) {
         return bytes.iter().map(character).collect();
     }
-    // A source member of IBM i has a sequence number and a date before each line.
-    let is_numbered = |record: &[u8]| record.iter().take(12).all(|byte| (0xF0..=0xF9).contains(byte));
-    let length = [92, 112]
-        .into_iter()
-        .find(|&length| bytes.len().is_multiple_of(length) && bytes.chunks(length).all(is_numbered))
-        .unwrap_or(80);
-    bytes.chunks(length).flat_map(|record| record.iter().map(character).chain(['\n'])).collect()
+    let in_record = |byte| if matches!(byte, &(0x20..=0x3F)) { ' ' } else { character(byte) };
+    let records = bytes.chunks(member_length.unwrap_or(80));
+    records.flat_map(|record| record.iter().map(in_record).chain(['\n'])).collect()
 }
 
 fn eight_bit(bytes: &[u8]) -> String {
@@ -119,6 +131,7 @@ mod tests {
             ("lone CR", b" A\xE9\r B\r"),
             ("end-of-file mark", b" A\xE9\r\n B\r\n\x1A"),
             ("no-break space", b"\xC2\xA0A\xC3\xA9\n B\n"),
+            ("colour codes", b"\x1B[1;31m A\xE9\x1B[m\n B\n"),
             ("UTF-16LE", b"\xFF\xFE \0A\0\xE9\0\n\0 \0B\0\n\0"),
             ("UTF-16BE with no mark", b"\0 \0A\0\xE9\0\n\0 \0B\0\n"),
             ("EBCDIC with NL", b"\x40\xC1\x51\x15\x40\xC2\x15"),
@@ -134,6 +147,12 @@ mod tests {
         let mut cards = [0x40; 160];
         (cards[1], cards[81]) = (0xC1, 0xC2);
         assert_eq!(Source::from_bytes("x", &cards).text(), format!("{:80}\n{:80}\n", " A", " B"));
+    }
+
+    #[test]
+    fn a_source_member_keeps_its_prefix_and_loses_its_colours() {
+        let record = [&[0xF0; 12][..], &[0x25, 0xC1], &[0x40; 78]].concat();
+        assert_eq!(Source::from_bytes("x", &record).text(), format!("{:92}\n", "000000000000 A"));
     }
 
     #[test]

@@ -21,7 +21,7 @@ const CARD_WIDTH: usize = 80;
 pub(super) fn formats_to_try(source: &Source) -> (SourceFormat, &'static [SourceFormat]) {
     let (mut starts_left, mut touches_right, mut ends_right) = (false, false, false);
     for cells in source.lines().map(columns).filter(|cells| !is_starred(cells) && !is_marked_comment(cells)) {
-        starts_left |= starts_in_margin(&cells);
+        starts_left |= starts_with_level(&cells);
         if let [last, right @ ..] = cells.get(CODE_END - 1..).unwrap_or_default()
             && !right.is_empty()
             && !Cell::text(&cells[..CODE_END]).contains("*>")
@@ -32,6 +32,8 @@ pub(super) fn formats_to_try(source: &Source) -> (SourceFormat, &'static [Source
             touches_right |= is_touching && !is_finished;
             ends_right |=
                 is_touching && is_finished && text.ends_with('.') && text.starts_with(['9', 'Z', '-', '+']);
+            ends_right |=
+                starts_with_level(Cell::trim(right)) && text.contains(" PIC") && text.ends_with('.');
             ends_right |= !is_finished && text.split([' ', '.']).any(starts_clause);
         }
     }
@@ -61,7 +63,7 @@ pub(super) fn code(
         // Here the margin or the indicator would hide a whole entry, and leave no error behind.
         let hides_entry = cells.iter().take(CODE_START).any(|cell| cell.character == '.')
             || cells.get(INDICATOR).is_some_and(|indicator| "Dd".contains(indicator.character));
-        if hides_entry && starts_in_margin(&cells) && !is_marked_comment(&cells) {
+        if hides_entry && starts_with_level(&cells) && !is_marked_comment(&cells) {
             let error =
                 Diagnostic::error(source, Span::of(Cell::trim(&cells)), "this code starts before column 8");
             errors.push(error.help("indent it like the other lines"));
@@ -108,8 +110,8 @@ fn columns(line: Line) -> Vec<Cell> {
     cells
 }
 
-/// Whether the left margin holds a level number or COPY, and a blank after it.
-fn starts_in_margin(cells: &[Cell]) -> bool {
+/// Whether the first six columns hold a level number or COPY, and a blank after it.
+fn starts_with_level(cells: &[Cell]) -> bool {
     let margin = Cell::text(&cells[..cells.len().min(INDICATOR)]);
     margin.trim_start().split_once(char::is_whitespace).is_some_and(|(word, _)| {
         (word.len() <= 2 && word.parse::<u8>().is_ok()) || word.eq_ignore_ascii_case("COPY")

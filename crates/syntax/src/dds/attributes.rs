@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::DataType::{self, *};
 use super::lines::{Entry, Size, Spanned};
-use super::{Attributes, Checked, DateFormat, Field, TimeFormat, Usage};
+use super::{Attributes, Checked, DateFormat, Field, TimeFormat, Usage, temporal};
 
 const LONGEST_RECORD: usize = 32_766;
 const LONGEST_WITH_VARLEN: usize = 32_740;
@@ -32,26 +32,6 @@ const LETTERS: [(char, DataType); 14] = [
     ('Z', Timestamp),
 ];
 
-const DATE_FORMATS: [(&str, (DateFormat, char)); 9] = [
-    ("*ISO", (DateFormat::Iso, '-')),
-    ("*JIS", (DateFormat::Jis, '-')),
-    ("*USA", (DateFormat::Usa, '/')),
-    ("*EUR", (DateFormat::Eur, '.')),
-    ("*MDY", (DateFormat::Mdy, '/')),
-    ("*DMY", (DateFormat::Dmy, '/')),
-    ("*YMD", (DateFormat::Ymd, '/')),
-    ("*JUL", (DateFormat::Julian, '/')),
-    ("*JOB", (DateFormat::Job, '/')),
-];
-
-const TIME_FORMATS: [(&str, (TimeFormat, char)); 5] = [
-    ("*ISO", (TimeFormat::Iso, '.')),
-    ("*JIS", (TimeFormat::Jis, ':')),
-    ("*USA", (TimeFormat::Usa, ':')),
-    ("*EUR", (TimeFormat::Eur, '.')),
-    ("*HMS", (TimeFormat::Hms, ':')),
-];
-
 impl DataType {
     /// What stands in column 35.
     pub fn letter(self) -> char {
@@ -76,27 +56,11 @@ impl DataType {
     fn own_length(self) -> Option<usize> {
         match self {
             Date { format: DateFormat::Julian, .. } => Some(6),
-            Date { format, .. } => Some(format.digits() + 2),
+            Date { format, .. } => Some(format.pattern().len() + 2),
             Time { .. } => Some(8),
             Timestamp => Some(26),
             _ => None,
         }
-    }
-}
-
-impl DateFormat {
-    /// The length of a date with no separators.
-    pub fn digits(self) -> usize {
-        match self {
-            DateFormat::Julian => 5,
-            DateFormat::Mdy | DateFormat::Dmy | DateFormat::Ymd => 6,
-            _ => 8,
-        }
-    }
-
-    /// Whether the year may have two digits, in which case DATSEP applies.
-    pub(super) fn is_short(self) -> bool {
-        self.digits() < 8 || self == DateFormat::Job
     }
 }
 
@@ -219,48 +183,13 @@ fn data_type(entry: &Entry, base: Option<DataType>) -> Checked<DataType> {
         only_for(entry, keyword, data_type, letters)?;
     }
     Ok(match data_type {
-        Date { format, separator } => {
-            let (format, default) = date_format(entry)?.unwrap_or((format, separator));
-            Date {
-                format,
-                separator: self::separator(entry, "DATSEP", format.is_short(), "/-., ")?.unwrap_or(default),
-            }
-        }
-        Time { format, separator } => {
-            let given =
-                entry.parameter("TIMFMT").map(|given| entry.choice_in(given, &TIME_FORMATS)).transpose()?;
-            let (format, default) = given.unwrap_or((format, separator));
-            let given = self::separator(entry, "TIMSEP", format == TimeFormat::Hms, ":., ")?;
-            Time { format, separator: given.unwrap_or(default) }
-        }
+        Date { format, separator } => temporal::date_type(entry, format, separator)?,
+        Time { format, separator } => temporal::time_type(entry, format, separator)?,
         Float { double } => {
             let precision = |given| entry.choice_in(given, &[("*SINGLE", false), ("*DOUBLE", true)]);
             Float { double: entry.parameter("FLTPCN").map(precision).transpose()?.unwrap_or(double) }
         }
         other => other,
-    })
-}
-
-/// DATFMT, with its usual separator.
-pub(super) fn date_format(entry: &Entry) -> Checked<Option<(DateFormat, char)>> {
-    entry.parameter("DATFMT").map(|given| entry.choice_in(given, &DATE_FORMATS)).transpose()
-}
-
-fn separator(entry: &Entry, keyword: &str, is_allowed: bool, allowed: &str) -> Checked<Option<char>> {
-    let Some(given) = entry.parameter(keyword) else { return Ok(None) };
-    if !is_allowed {
-        return Err(entry.error_at(
-            given.span,
-            format!("this field's format has its own separator, and takes no {keyword}"),
-        ));
-    }
-    if given.word() == "*JOB" {
-        return Ok(None);
-    }
-    let separator =
-        entry.text_in(given)?.parse().ok().filter(|&separator: &char| allowed.contains(separator));
-    separator.map(Some).ok_or_else(|| {
-        entry.error_at(given.span, format!("{keyword} takes *JOB or one character of '{allowed}'"))
     })
 }
 

@@ -159,6 +159,7 @@ struct KeywordText {
     /// The `+` or `-` that ended the last line.
     continuation: Option<Cell>,
     last_width: usize,
+    is_in_string: bool,
 }
 
 impl KeywordText {
@@ -169,8 +170,7 @@ impl KeywordText {
             (Some(sign), _) if sign.character == '+' => area = Cell::trim(area),
             (None, Some(last)) => {
                 // A string that is still open runs to column 80, and resumes in column 45.
-                let is_open = self.cells.iter().filter(|cell| cell.character == '\'').count() % 2 == 1;
-                let blanks = if is_open { LAST_COLUMN - 44 - self.last_width } else { 1 };
+                let blanks = if self.is_in_string { LAST_COLUMN - 44 - self.last_width } else { 1 };
                 self.cells.extend(std::iter::repeat_n(Cell { character: ' ', ..last }, blanks));
             }
             _ => {}
@@ -179,6 +179,7 @@ impl KeywordText {
             (self.continuation, area) = (Some(sign), rest);
         }
         self.last_width = width;
+        self.is_in_string ^= area.iter().filter(|cell| cell.character == '\'').count() % 2 == 1;
         self.cells.extend(area);
     }
 }

@@ -3,7 +3,7 @@
 use super::DataType::{self, *};
 use super::keywords::{Keyword, Parameter};
 use super::lines::{Entry, Size};
-use super::{Attributes, BasedOn, Checked, Expression, Field, Operation, Usage, Value, attributes};
+use super::{Attributes, BasedOn, Checked, Expression, Field, Operation, Usage, Value, attributes, temporal};
 use crate::{Diagnostic, Span};
 
 /// An SST may be of an earlier SST, and whatever evaluates the result will recurse.
@@ -186,7 +186,7 @@ impl Scope<'_> {
             let file = &self.files[value.file].file.name;
             return Err(record.error(format!("{} is {from} in {file}, and cannot become {to}", field.name)));
         }
-        Ok(value.then(to, |of| Operation::Convert { of, date_format: None }))
+        Ok(value.then(to, |of| Operation::Convert { of, date_pattern: None }))
     }
 
     fn concatenation(&self, entry: &Entry, Keyword { parameters, span, .. }: &Keyword) -> Checked<Value> {
@@ -284,17 +284,20 @@ impl Scope<'_> {
 fn redefine(entry: &Entry, value: Value) -> Checked<Value> {
     let from = *value.attributes();
     let loses_separators = entry.data_type.is_some_and(|given| "SPA".contains(given.value));
-    let (mut base, mut date_format) = (from, None);
-    match from.data_type {
+    let (date_pattern, digits) = match from.data_type {
         Date { format, .. } if loses_separators => {
-            let format = attributes::date_format(entry)?.map_or(format, |(given, _)| given);
-            (base.length, date_format) = (format.digits(), Some(format));
+            let pattern = temporal::date_pattern(entry, format)?;
+            (Some(pattern), Some(pattern.len()))
         }
-        Time { .. } if loses_separators => base.length = 6,
-        _ => base.varying &= entry.length.is_none(),
-    }
-    let to = attributes::of(entry, Some(base))?;
-    if !can_become(&from, &to) || (base.length != from.length && to.length != base.length) {
+        Time { .. } if loses_separators => (None, Some("hhmmss".len())),
+        _ => (None, None),
+    };
+    let varying = from.varying && entry.length.is_none();
+    let to =
+        attributes::of(entry, Some(Attributes { length: digits.unwrap_or(from.length), varying, ..from }))?;
+    // A packed field may count its spare half-byte as a digit.
+    let holds = |digits: usize| to.length == digits || (to.data_type == Packed && to.length == digits | 1);
+    if !can_become(&from, &to) || !digits.is_none_or(holds) {
         return Err(cannot_become(entry, &from, &to));
     }
     if from.data_type.is_one_of("F")
@@ -307,7 +310,7 @@ fn redefine(entry: &Entry, value: Value) -> Checked<Value> {
         ));
     }
     attributes::check_limits(entry, &to)?;
-    Ok(if to == from { value } else { value.then(to, |of| Operation::Convert { of, date_format }) })
+    Ok(if to == from { value } else { value.then(to, |of| Operation::Convert { of, date_pattern }) })
 }
 
 fn cannot_become(entry: &Entry, from: &Attributes, to: &Attributes) -> Diagnostic {

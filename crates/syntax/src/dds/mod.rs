@@ -17,6 +17,7 @@ mod logical_field;
 mod model;
 mod physical;
 mod select;
+mod temporal;
 mod tree;
 
 use std::collections::HashMap;

@@ -222,8 +222,8 @@ pub enum Operation {
     /// SST: the result's length in characters or digits, from `start`.
     Substring { of: Box<Expression>, start: usize },
     /// A redefinition, to the result's attributes. A date that becomes a number or text is laid out
-    /// in `date_format`, with no separators.
-    Convert { of: Box<Expression>, date_format: Option<DateFormat> },
+    /// as `date_pattern`, such as `mmddyy`, `yyyyddd` or `cyymmdd` (`c` counts centuries from 1900).
+    Convert { of: Box<Expression>, date_pattern: Option<&'static str> },
     /// TRNTBL, with the table's name and not its library.
     Translate { of: Box<Expression>, table: String },
 }

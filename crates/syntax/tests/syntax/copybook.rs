@@ -37,6 +37,7 @@ fn every_way_of_saving_gives_the_same_layout() {
         ("a name that puts D in column 7", format!("        05 A PIC XX.\n  05  {}", b[14..].trim()), Free),
         ("a clause past column 72", after_a(&format!("{:72}COMP-3\n{:11}VALUE 0.", &b[..25], "")), FixedWide),
         ("a word across column 72", after_a(&format!("{:>74}\n{:11}VALUE 0.", &b[..32], "")), FixedWide),
+        ("an entry past column 72", format!("{:72}{b}", "           05 A PIC XX."), FixedWide),
         ("tabs", "\t01 R.\n\t\t05\tA\tPIC XX.\n  \t05\u{A0}DB PIC 9(4) COMP-3.".into(), Fixed),
         (
             "comments",

@@ -62,7 +62,7 @@ fn a_join_is_resolved_to_indexes() {
     );
     assert!(matches!(
         basis.values[5].expression.operation,
-        Operation::Convert { date_format: Some(DateFormat::Mdy), .. }
+        Operation::Convert { date_pattern: Some("mmddyy"), .. }
     ));
 
     let pairs = |join: &Join| (join.from, join.to, show(&join.fields[0].0), show(&join.fields[0].1));
@@ -88,6 +88,16 @@ fn a_logical_field_from_another_file_is_not_the_join_field() {
     let file = logical(&["R J||JFILE(CUST CUST)", "J ||JFLD(ID ID)", "ID||JREF(2)"]);
     let (from, to) = &file.formats[0].bases[0].joins[0].fields[0];
     assert_eq!((show(from), show(to)), ("0:0".into(), "1:0".into()));
+}
+
+#[test]
+fn a_date_becomes_a_number_of_its_format() {
+    let cases = [("     S|", "8S 0"), ("     A|DATFMT(*CYMD)", "7A"), ("    9P 0|DATFMT(*MDYY)", "9P 0")];
+    for (line, expected) in cases {
+        let file = logical(&["R L||PFILE(CUST)", &format!("SINCE|{line}")]);
+        assert_eq!(file.formats[0].fields[0].attributes.to_string(), expected);
+    }
+    assert_refused(parse_lines(&["R L||PFILE(CUST)", "SINCE|   10A"]), (2, 35), "stay the same");
 }
 
 #[test]
