@@ -38,6 +38,11 @@ impl Error {
         self.kind
     }
 
+    /// What went wrong, without the place and the advice.
+    pub(crate) fn headline(&self) -> &str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches("error: ")
+    }
+
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self { kind, text: format!("error: {}", printable(&message.to_string())) }
     }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use datafusion::logical_expr::LogicalPlan;
 
-use crate::engine::{Engine, Progress};
+use crate::engine::{Engine, Progress, schema_of};
 use crate::error::Result;
 use crate::sink::Sink;
 use crate::summary::{OutputSummary, Summary};
@@ -34,7 +34,7 @@ impl Execution {
     pub fn run(self, engine: &Engine, started: Instant) -> Result<Summary> {
         let runtime = engine.runtime();
         runtime.progress.begin(Progress::READING, self.input_bytes);
-        let (work, schema) = (engine.start(&self.plan)?, self.plan.schema().inner().clone());
+        let (work, schema) = (engine.start(&self.plan)?, schema_of(&self.plan));
         let written = engine.block_on(self.sink.write(work, schema, &runtime.pool))?;
         let file = self.sink.destination.to_string();
         let mut summary = Summary::default();

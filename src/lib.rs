@@ -4,6 +4,7 @@
 
 pub mod cli;
 mod dataset;
+mod dds;
 mod engine;
 mod error;
 mod execution;

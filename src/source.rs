@@ -30,3 +30,8 @@ pub(crate) fn read(path: &Path) -> Result<Source> {
     }
     Ok(Source::from_bytes(path.display().to_string(), &bytes))
 }
+
+/// For a parser's loader, which words the error itself.
+pub(crate) fn read_member(path: &Path) -> Result<Source, String> {
+    read(path).map_err(|error| error.headline().into())
+}

@@ -6,6 +6,8 @@ use std::fmt;
 use ironjoin_syntax::Diagnostic;
 use serde::Serialize;
 
+use crate::dataset::Input;
+use crate::error::{Error, Result};
 use crate::text::{counted, grouped, printable, table};
 
 pub(crate) const WARNING: u8 = 4;
@@ -49,6 +51,36 @@ pub(crate) struct OutputSummary {
 impl Summary {
     pub fn written(&self) -> u64 {
         self.outputs.iter().map(|output| output.written).sum()
+    }
+
+    /// Fails unless the records read are those dropped, paired and unpaired.
+    pub fn add_input(
+        &mut self,
+        input: &Input,
+        read: usize,
+        dropped: usize,
+        joined: Option<[usize; 2]>,
+    ) -> Result<()> {
+        let name = input.name.clone();
+        if let Some([paired, unpaired]) =
+            joined.filter(|[paired, unpaired]| read != dropped + paired + unpaired)
+        {
+            let fate = format!("{dropped} were dropped, {paired} paired and {unpaired} unpaired");
+            return Err(Error::internal(format!(
+                "the counts of {name} do not balance: of {read} records, {fate}"
+            )));
+        }
+        let [paired, unpaired] = [0, 1].map(|which| joined.map(|counts| counts[which] as u64));
+        let (files, read, dropped) = (input.file_names(), read as u64, dropped as u64);
+        self.inputs.push(InputSummary { name, files, read, dropped, paired, unpaired });
+        Ok(())
+    }
+
+    pub fn note_bad_digits(&mut self, whose: &str, count: usize) {
+        if count > 0 {
+            let keys = counted(count as u64, "decimal key");
+            self.notes.push(format!("{whose}: {keys} with a bad digit, which collates above 9"));
+        }
     }
 
     pub fn warn(&mut self, message: String) {

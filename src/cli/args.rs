@@ -8,7 +8,7 @@ use ironjoin_datasets::Table;
 
 const DATA_SETS: &str = "\
 A data set is PATH[,attribute=value]... and `-` is standard input or output.
-  layout       a COBOL copybook
+  layout       a COBOL copybook, or DDS source
   recfm        F, FB, V, VB, VBS or LS (lines)
   lrecl        the record length; for V it counts the RDW
   ccsid        037, 1047, 500, ... or ascii
@@ -50,6 +50,12 @@ pub(super) enum Command {
     #[command(after_help = format!("{DATA_SETS}\n\nExample:\n  \
         ironjoin run job.ctl -d SORTJNF1=a.dat,layout=a.cpy -d SORTJNF2=b.dat,lrecl=80 -d SORTOUT=out.parquet"))]
     Run(Run),
+    /// Read an IBM i physical, logical or join logical file
+    #[command(after_help = format!("{DATA_SETS}\n  \
+        fcfo         the field that holds the order of key changes, for FCFO\n  \
+        reusedlt     yes if the file reuses deleted records\n\nExample:\n  \
+        ironjoin dds ORDERSL1.lf -d ORDERS=orders.dat -d CUSTOMER=customer.dat -o out.parquet"))]
+    Dds(Dds),
     /// Make seeded sample and benchmark data
     #[command(after_help = "Example:\n  ironjoin generate data --scale 0.01")]
     Generate(Generate),
@@ -68,6 +74,21 @@ pub(super) struct Run {
     /// Sort and compare the text of ASCII files in the mainframe's order
     #[arg(long)]
     pub ebcdic_order: bool,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Dds {
+    /// The file's DDS; the sources that it refers to are found beside it
+    pub source: PathBuf,
+    /// Bind a physical file or a table to a data set; repeat a name for several members
+    #[arg(short, long = "dataset", visible_alias = "dd", value_name = "NAME=DATASET")]
+    pub data_sets: Vec<String>,
+    /// Where the rows go [default: a table on a terminal, or CSV down a pipe]
+    #[arg(short, long, value_name = "DATASET", allow_hyphen_values = true)]
+    pub output: Option<String>,
+    /// Read only the records with this key; give one for each leading key field
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    pub key: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

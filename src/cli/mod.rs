@@ -20,7 +20,7 @@ use crate::execution::Execution;
 use crate::job::{self, JobOptions};
 use crate::sink::{Destination, OutputFile};
 use crate::summary::{FAILURE, Summary};
-use crate::{generate, source};
+use crate::{dds, generate, source};
 
 /// Runs the `ironjoin` command and gives its exit status. The first argument is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
@@ -67,6 +67,11 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
             let options = JobOptions { dialect, ebcdic_order: run.ebcdic_order };
             let bindings = Bindings::parse(&run.data_sets)?;
             execute(job::prepare(source::read(&run.job)?, &bindings, options)?, common, started)
+        }
+        Command::Dds(args) => {
+            let (bindings, output) =
+                (Bindings::parse(&args.data_sets)?, args.output.as_deref().map(str::parse).transpose()?);
+            execute(dds::prepare(&args.source, &bindings, output.as_ref(), &args.key)?, common, started)
         }
         Command::Generate(_) if common.explain => Err(Error::usage("`generate` has no plan to explain")),
         Command::Generate(args) => {

@@ -1,5 +1,6 @@
 //! `-d NAME=DATASET`. Names are compared without regard to letter case.
 
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use super::DataSet;
@@ -41,14 +42,20 @@ impl Bindings {
         named.map(|binding| binding.data_set.clone()).collect()
     }
 
-    pub fn output(&self, name: &str) -> Result<Option<DataSet>> {
+    pub fn single(&self, name: &str) -> Result<Option<DataSet>> {
         let mut bound = self.get(name);
         if bound.len() > 1 {
-            return Err(
-                Error::usage(format!("the output {name} is bound {} times", bound.len())).help("keep one")
-            );
+            return Err(Error::usage(format!("{name} is bound {} times", bound.len())).help("keep one"));
         }
         Ok(bound.pop())
+    }
+
+    /// Each name that has a `layout=`, without any library in front, and that layout.
+    pub fn layouts(&self) -> Vec<(String, PathBuf)> {
+        let named = |binding: &Binding| {
+            Some((binding.name.rsplit('/').next()?.into(), binding.data_set.layout.clone()?))
+        };
+        self.0.iter().filter_map(named).collect()
     }
 
     /// Refuses a binding that nothing would read or write, since it is likely a slip.

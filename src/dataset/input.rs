@@ -22,6 +22,8 @@ pub(crate) struct Hints {
     pub variable: bool,
     /// Lines of no stated length are padded to at least this.
     pub line_length: usize,
+    /// The record length of a physical file whose DDS the caller has read, in place of a layout.
+    pub physical_length: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -46,11 +48,12 @@ impl Input {
         if data_sets.len() > MOST_FILES {
             return Err(Error::usage(format!("{name} has more than {MOST_FILES} files")));
         }
-        let layout = layout::of(first)?;
+        let layout = if hints.physical_length.is_some() { None } else { layout::of(first)? };
+        let described = hints.physical_length.or(layout.as_deref().map(Layout::length));
         let mut opened = Vec::new();
         for data_set in data_sets {
-            check_attributes(name, data_set, first)?;
-            opened.push(open_file(name, &data_set.inheriting(first), layout.as_deref(), hints)?);
+            check_attributes(name, data_set, first, hints)?;
+            opened.push(open_file(name, &data_set.inheriting(first), described, hints)?);
         }
         let (_, _, code_page) = opened[0];
         let mut files = Vec::new();
@@ -66,9 +69,7 @@ impl Input {
             files.push((file, framing));
         }
         let shape = common_shape(name, &mut files)?;
-        if let Some(layout) = &layout {
-            check_layout_fits(name, layout, shape)?;
-        }
+        check_layout_fits(name, described.unwrap_or(0), shape)?;
         Ok(Self {
             name: name.into(),
             files,
@@ -103,7 +104,7 @@ impl Input {
     }
 }
 
-fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet) -> Result<()> {
+fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet, hints: Hints) -> Result<()> {
     if data_set.format() != Format::Records {
         return Err(Error::usage(format!("{name} must be a file of records"))
             .at(data_set.path.display())
@@ -117,13 +118,14 @@ fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet) -> Result<(
             .at(data_set.path.display())
             .help("give these on the first file: they hold for all"));
     }
-    data_set.allow_only(ATTRIBUTES, "an input of records")
+    let physical: &[&str] = if hints.physical_length.is_some() { &["fcfo", "reusedlt"] } else { &[] };
+    data_set.allow_only(&[ATTRIBUTES, physical].concat(), "this input")
 }
 
 fn open_file(
     name: &str,
     data_set: &DataSet,
-    layout: Option<&Layout>,
+    described: Option<usize>,
     hints: Hints,
 ) -> Result<(InputFile, Framing, CodePage)> {
     let (file, head) = InputFile::open(data_set)?;
@@ -135,7 +137,7 @@ fn open_file(
     if data_set.rdw.is_some() && matches!(recfm, Recfm::Fixed | Recfm::Lines) {
         return Err(Error::usage("`rdw=` applies only to variable records").at(&file).help("give recfm=VB"));
     }
-    let stated = data_set.lrecl.or(layout.map(Layout::length));
+    let stated = data_set.lrecl.or(described);
     let framing = match recfm {
         Recfm::Fixed => {
             let length = stated.filter(|&length| length > 0).ok_or_else(|| {
@@ -147,7 +149,7 @@ fn open_file(
             Framing::Fixed { length }
         }
         Recfm::Variable | Recfm::Spanned => {
-            let by_layout = layout.map_or(LONGEST_VARIABLE, |layout| layout.length() + RDW_LENGTH);
+            let by_layout = described.map_or(LONGEST_VARIABLE, |length| length + RDW_LENGTH);
             let max_length = data_set.lrecl.unwrap_or(by_layout);
             if max_length <= RDW_LENGTH {
                 return Err(Error::usage(format!("lrecl={max_length} leaves no room for data"))
@@ -227,11 +229,11 @@ fn mixed(name: &str, file: &InputFile, own: &str, others: &str) -> Error {
 }
 
 /// Variable records may end before their layout does.
-fn check_layout_fits(name: &str, layout: &Layout, shape: Shape) -> Result<()> {
-    if shape.variable || layout.length() <= shape.length {
+fn check_layout_fits(name: &str, described: usize, shape: Shape) -> Result<()> {
+    if shape.variable || described <= shape.length {
         return Ok(());
     }
     Err(Error::usage(format!("the layout of {name} is longer than its records"))
-        .found(format!("a layout of {} bytes, and records of {}", layout.length(), shape.length))
+        .found(format!("a layout of {described} bytes, and records of {}", shape.length))
         .help("check that this is the file's layout, or leave out lrecl"))
 }

@@ -9,5 +9,5 @@ mod spec;
 pub(crate) use self::bindings::Bindings;
 pub(crate) use self::file::InputFile;
 pub(crate) use self::input::{Hints, Input};
-pub(crate) use self::places::{Places, first_place};
+pub(crate) use self::places::{Places, file_of, first_place};
 pub(crate) use self::spec::{Compression, DataSet, Format, Recfm};

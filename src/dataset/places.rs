@@ -15,6 +15,10 @@ pub(crate) fn first_place(file: usize) -> u64 {
     (file as u64) << RECORD_BITS
 }
 
+pub(crate) fn file_of(place: u64) -> usize {
+    (place >> RECORD_BITS) as usize
+}
+
 /// The columns of a batch that hold places, each with the input that they refer to.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Places(pub Vec<(usize, Arc<Input>)>);
@@ -36,7 +40,7 @@ impl Places {
 
 impl Input {
     pub fn describe_place(&self, place: u64) -> String {
-        let file = self.files.get((place >> RECORD_BITS) as usize).map(|(file, _)| file.to_string());
+        let file = self.files.get(file_of(place)).map(|(file, _)| file.to_string());
         format!("{}, record {}", file.unwrap_or_default(), place % (1 << RECORD_BITS) + 1)
     }
 }

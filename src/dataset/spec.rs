@@ -66,7 +66,9 @@ const RDWS: &[(&str, RdwStyle)] = &[
     ("le-exclusive", RdwStyle::LittleEndianExclusive),
 ];
 const INVALIDS: &[(&str, Invalid)] = &[("error", Invalid::Error), ("null", Invalid::Null)];
-const ATTRIBUTES: &[&str] = &["layout", "recfm", "lrecl", "ccsid", "rdw", "invalid", "format", "compression"];
+const ATTRIBUTES: &[&str] =
+    &["layout", "recfm", "lrecl", "ccsid", "rdw", "invalid", "format", "compression", "fcfo", "reusedlt"];
+const YES_OR_NO: &[(&str, bool)] = &[("yes", true), ("no", false)];
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct DataSet {
@@ -78,6 +80,9 @@ pub(crate) struct DataSet {
     pub rdw: Option<RdwStyle>,
     pub invalid: Option<Invalid>,
     pub compression: Option<Compression>,
+    /// For FCFO, the field that holds the order in which keys were changed.
+    pub change_order: Option<String>,
+    pub reuses_deleted: Option<bool>,
     format: Option<Format>,
     /// The names of the attributes that were typed.
     given: Vec<String>,
@@ -133,6 +138,8 @@ impl DataSet {
             "ccsid" => self.code_page = Some(value.parse().map_err(Error::usage)?),
             "rdw" => self.rdw = Some(choose(name, value, RDWS)?),
             "invalid" => self.invalid = Some(choose(name, value, INVALIDS)?),
+            "fcfo" => self.change_order = Some(value.into()),
+            "reusedlt" => self.reuses_deleted = Some(choose(name, value.trim_start_matches('*'), YES_OR_NO)?),
             "format" => self.format = Some(choose(name, value, FORMATS)?),
             "compression" => self.compression = Some(choose(name, value, COMPRESSIONS)?),
             _ => {

@@ -17,7 +17,7 @@ use datafusion::physical_plan::{ExecutionPlan, displayable};
 use datafusion::prelude::SessionConfig;
 
 pub(crate) use self::exec::{Operator, work_of};
-pub(crate) use self::node::{OperatorPlanner, plan};
+pub(crate) use self::node::{OperatorPlanner, plan, schema_of};
 pub(crate) use self::pool::Pool;
 pub(crate) use self::progress::Progress;
 pub(crate) use self::work::{Emit, Task, Work};

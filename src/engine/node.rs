@@ -5,6 +5,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::Session;
 use datafusion::common::{DFSchema, DFSchemaRef};
@@ -25,6 +26,10 @@ pub(crate) fn plan(operator: impl Operator, inputs: impl Into<Vec<LogicalPlan>>)
     let schema = Arc::new(DFSchema::try_from(operator.schema())?);
     let node = OperatorNode { operator: Arc::new(operator), inputs: inputs.into(), schema };
     Ok(LogicalPlan::Extension(Extension { node: Arc::new(node) }))
+}
+
+pub(crate) fn schema_of(plan: &LogicalPlan) -> SchemaRef {
+    plan.schema().inner().clone()
 }
 
 #[derive(Debug)]

@@ -55,6 +55,10 @@ impl<T: Send + 'static> Work<T> {
         Self::new(work.map_ok(|work| work.0).try_flatten_stream())
     }
 
+    pub fn concat(parts: Vec<Self>) -> Self {
+        Self::new(stream::iter(parts).flat_map(|part| part.0))
+    }
+
     pub fn map<U: Send + 'static>(self, step: impl Fn(T) -> Result<U> + Send + Sync + 'static) -> Work<U> {
         self.then(Arc::new(move |result, emit| emit(step(result)?)))
     }

@@ -19,7 +19,7 @@ pub(super) fn open(job: &JoinJob, bindings: &Bindings) -> Result<[Arc<Input>; 2]
     let open = |side: Side| {
         let statement = &job.sides[side.index()];
         let variable = statement.record_type == Some(RecordType::Variable);
-        let hints = Hints { variable, line_length: last_position(job, side) };
+        let hints = Hints { variable, line_length: last_position(job, side), ..Hints::default() };
         Input::open(&statement.dd_name, &bindings.get(&statement.dd_name), hints)
     };
     let mut inputs = [open(Side::F1)?, open(Side::F2)?];

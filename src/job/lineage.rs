@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use ironjoin_edit::{Origin, Piece};
-use ironjoin_record::{Column, DecodeOptions, FieldType, Invalid, Layout, RecordDecoder, Storage};
+use ironjoin_record::{Column, DecodeOptions, Invalid, Layout, RecordDecoder};
 
 use super::Job;
 use super::plan::SideColumns;
@@ -89,11 +89,7 @@ impl Lineage {
     }
 
     pub fn has_binary_fields(&self) -> bool {
-        let is_characters = |kind: &FieldType| {
-            kind.varying.is_none()
-                && matches!(kind.storage, Storage::Text { .. } | Storage::Zoned { .. } | Storage::Edited(_))
-        };
-        self.columns.iter().any(|traced| !traced.column.field_type().is_some_and(is_characters))
+        !self.columns.iter().all(|traced| crate::layout::is_characters(&traced.column))
     }
 
     pub fn decoders(&self, job: &Job, sides: &[SideColumns; 2]) -> Result<Vec<ColumnGroup>> {
@@ -116,7 +112,7 @@ impl Lineage {
                 bytes: 0,
                 presence: Presence::Always,
                 places: job.places(sides),
-                shift: 0,
+                shift: None,
             });
         };
         let (input, columns) = (&job.inputs[side], sides[side]);
@@ -140,7 +136,7 @@ impl Lineage {
             bytes,
             presence,
             places: Places::one(place, input),
-            shift: from as isize - offset as isize,
+            shift: Some(from as isize - offset as isize),
         })
     }
 }

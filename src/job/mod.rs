@@ -58,7 +58,7 @@ pub(crate) fn prepare(source: Source, bindings: &Bindings, options: JobOptions) 
         };
     let job = Job { source, statements, options, inputs, reformatter, counts: Counts::default() };
 
-    let output = bindings.output(OUTPUT)?;
+    let output = bindings.single(OUTPUT)?;
     let lineage = job.lineage(output.as_ref())?;
     let sink = job.sink(output.as_ref(), &lineage)?;
     let fitting = report::fitting(&job, &sink)?;

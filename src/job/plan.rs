@@ -9,7 +9,7 @@
 use std::ops::Range;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Field, SchemaRef};
+use arrow::datatypes::{DataType, Field};
 use datafusion::logical_expr::LogicalPlan;
 use ironjoin_edit::condition::{Context, Selector};
 use ironjoin_edit::{Reformatter, records_of};
@@ -19,7 +19,7 @@ use ironjoin_syntax::control::{Filter, InputOrder, Side};
 use super::lineage::Lineage;
 use super::{Job, keys};
 use crate::dataset::Places;
-use crate::engine::plan;
+use crate::engine::{plan, schema_of};
 use crate::error::{Error, Result};
 use crate::operators::{Decode, Join, Map, OrderCheck, RangeJoin, Select, Sort, StreamJoin};
 use crate::scan::{self, PLACE, RECORD};
@@ -32,10 +32,6 @@ pub(super) struct SideColumns {
     /// The length of a variable input record.
     pub length: Option<usize>,
     pub tail: Option<usize>,
-}
-
-fn schema_of(plan: &LogicalPlan) -> SchemaRef {
-    plan.schema().inner().clone()
 }
 
 impl Job {

@@ -7,7 +7,7 @@ use super::{Job, OUTPUT};
 use crate::error::{Error, Result};
 use crate::operators::{BadValues, JoinCounts, SelectCounts};
 use crate::sink::{Encoding, Sink};
-use crate::summary::{InputSummary, Summary};
+use crate::summary::Summary;
 use crate::text::counted;
 
 #[derive(Clone, Debug, Default)]
@@ -75,28 +75,9 @@ pub(super) fn complete(job: &Job, fitting: Option<Condition>, summary: &mut Summ
     for side in Side::BOTH.into_iter().filter(|_| !stopped) {
         let (index, input) = (side.index(), &job.inputs[side.index()]);
         let SideCounts { read, select, bad_digits, short_keys } = &counts.sides[index];
-        let read = value(if statements.sides[index].stop_after.is_some() { &select.seen } else { read });
-        let [dropped, paired, unpaired] =
-            [&select.dropped, &counts.join.paired[index], &counts.join.unpaired[index]].map(value);
-        if read != dropped + paired + unpaired {
-            let message = format!(
-                "{side} read {read} records, but dropped {dropped}, paired {paired} and left {unpaired}"
-            );
-            return Err(Error::internal(message));
-        }
-        let (paired, unpaired) = (Some(paired), Some(unpaired));
-        summary.inputs.push(InputSummary {
-            name: input.name.clone(),
-            files: input.file_names(),
-            read,
-            dropped,
-            paired,
-            unpaired,
-        });
-        if bad_digits.value() > 0 {
-            let keys = counted(value(bad_digits), "decimal key");
-            summary.notes.push(format!("{side}: {keys} with a bad digit, which collates above 9"));
-        }
+        let read = if statements.sides[index].stop_after.is_some() { &select.seen } else { read };
+        summary.add_input(input, read.value(), select.dropped.value(), Some(counts.join.of_side(index)))?;
+        summary.note_bad_digits(&side.to_string(), bad_digits.value());
         if short_keys.value() > 0 {
             let records = counted(value(short_keys), "record");
             summary.notes.push(format!(

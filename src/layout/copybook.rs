@@ -19,7 +19,7 @@ pub(super) fn layout(text: &Source, path: &Path) -> Result<Layout> {
     let load = |member: &str| {
         let found =
             member_beside(path, member, EXTENSIONS).ok_or(format!("it is not beside {}", path.display()))?;
-        source::read(&found).map_err(|error| error.to_string())
+        source::read_member(&found)
     };
     let copybook = copybook::parse(text, &copybook::Options { load: Some(&load), ..Default::default() })?;
     let items = copybook.records.iter().map(|record| item(record, &copybook)).collect::<Result<_>>()?;

@@ -5,17 +5,17 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use arrow::datatypes::{Schema, SchemaRef, UInt16Type};
+use arrow::datatypes::{Schema, SchemaRef, UInt16Type, UInt64Type};
 use ironjoin_edit::records_of;
 use ironjoin_record::{BadValue, Hex, RecordDecoder};
 
 use super::{batch_of, exactly};
-use crate::dataset::Places;
+use crate::dataset::{Places, file_of};
 use crate::engine::{Operator, Runtime, Work};
 use crate::error::{Error, Result};
 
 /// The rows in which a field exists. In the others it is null, whatever its bytes hold.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Presence {
     Always,
     /// Where this input column is not null.
@@ -24,6 +24,11 @@ pub(crate) enum Presence {
     Reaching {
         lengths: usize,
         needed: usize,
+    },
+    /// Where this input column holds a place in one of the marked files.
+    InFiles {
+        places: usize,
+        files: Arc<[bool]>,
     },
 }
 
@@ -34,8 +39,8 @@ pub(crate) struct ColumnGroup {
     pub bytes: usize,
     pub presence: Presence,
     pub places: Places,
-    /// Turns an offset in `bytes` into one in the record that `places` names.
-    pub shift: isize,
+    /// Turns an offset in `bytes` into one in the record that `places` names, if the bytes are there.
+    pub shift: Option<isize>,
 }
 
 /// How many bad values became null, by field.
@@ -93,8 +98,12 @@ impl Decode {
 }
 
 impl Presence {
-    fn rows(self, batch: &RecordBatch) -> Option<NullBuffer> {
-        match self {
+    fn rows(&self, batch: &RecordBatch) -> Option<NullBuffer> {
+        match *self {
+            Self::InFiles { places, ref files } => {
+                let places = batch.column(places).as_primitive_opt::<UInt64Type>()?.values();
+                Some(BooleanBuffer::collect_bool(places.len(), |row| files[file_of(places[row])]).into())
+            }
             Self::Always => None,
             Self::With(column) => batch.column(column).nulls().cloned(),
             Self::Reaching { lengths, needed } => {
@@ -108,10 +117,11 @@ impl Presence {
 
 impl ColumnGroup {
     fn error(&self, batch: &RecordBatch, bad: &BadValue) -> Error {
-        let first = bad.offset.saturating_add_signed(self.shift) + 1;
-        let last = first + bad.bytes.len().saturating_sub(1);
+        let first = self.shift.map(|shift| bad.offset.saturating_add_signed(shift) + 1);
+        let bytes =
+            first.map(|first| format!(", bytes {first}-{}", first + bad.bytes.len().saturating_sub(1)));
         Error::data(format!("{}: {}", bad.field, bad.problem))
-            .at(format!("{}, bytes {first}-{last}", self.places.describe(batch, bad.row)))
+            .at(self.places.describe(batch, bad.row) + &bytes.unwrap_or_default())
             .found(Hex(&bad.bytes))
             .help("if most records fail, check the layout and lrecl; to read bad values as null, add invalid=null")
     }

@@ -26,6 +26,13 @@ pub(crate) struct JoinCounts {
     pub unpaired: [Count; 2],
 }
 
+impl JoinCounts {
+    /// A side's paired and unpaired rows.
+    pub fn of_side(&self, side: usize) -> [usize; 2] {
+        [self.paired[side].value(), self.unpaired[side].value()]
+    }
+}
+
 /// What the two ways of joining share.
 pub(crate) struct Join {
     pub(super) inputs: [SchemaRef; 2],

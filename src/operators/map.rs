@@ -1,30 +1,69 @@
+//! Operators that take a batch and give a batch.
+
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
+use arrow::array::{ArrayRef, BooleanArray, RecordBatch};
+use arrow::buffer::BooleanBuffer;
+use arrow::compute::filter_record_batch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::physical_plan::metrics::Count;
+use futures::StreamExt;
 
 use super::{batch_of, exactly};
 use crate::engine::{Operator, Runtime, Work};
 use crate::error::Result;
 
-type Columns = dyn Fn(&RecordBatch) -> Result<Vec<ArrayRef>> + Send + Sync;
+/// Sees every batch, in order, and may remember earlier ones.
+pub(crate) type Sequential = Box<dyn FnMut(RecordBatch) -> Result<RecordBatch> + Send>;
 
-/// Makes new columns for the same rows, a batch at a time and in any order.
+enum Body {
+    Parallel(Arc<dyn Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync>),
+    /// Makes a fresh step for each run.
+    InOrder(Box<dyn Fn() -> Sequential + Send + Sync>),
+}
+
 pub(crate) struct Map {
     name: &'static str,
     detail: String,
     schema: SchemaRef,
-    columns: Box<Columns>,
+    body: Body,
 }
 
 impl Map {
+    /// Makes new columns for the same rows.
     pub fn new(
         name: &'static str,
         detail: String,
         fields: Vec<Field>,
         columns: impl Fn(&RecordBatch) -> Result<Vec<ArrayRef>> + Send + Sync + 'static,
     ) -> Self {
-        Self { name, detail, schema: Arc::new(Schema::new(fields)), columns: Box::new(columns) }
+        let schema = Arc::new(Schema::new(fields));
+        let made = schema.clone();
+        let body = Body::Parallel(Arc::new(move |batch| batch_of(&made, columns(&batch)?, batch.num_rows())));
+        Self { name, detail, schema, body }
+    }
+
+    pub fn filter(
+        detail: String,
+        schema: SchemaRef,
+        dropped: Count,
+        keep: impl Fn(&RecordBatch) -> Result<BooleanBuffer> + Send + Sync + 'static,
+    ) -> Self {
+        let body = Body::Parallel(Arc::new(move |batch| {
+            let kept = filter_record_batch(&batch, &BooleanArray::new(keep(&batch)?, None))?;
+            dropped.add(batch.num_rows() - kept.num_rows());
+            Ok(kept)
+        }));
+        Self { name: "SelectExec", detail, schema, body }
+    }
+
+    pub fn in_order(
+        name: &'static str,
+        detail: String,
+        schema: SchemaRef,
+        start: impl Fn() -> Sequential + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, detail, schema, body: Body::InOrder(Box::new(start)) }
     }
 }
 
@@ -41,8 +80,21 @@ impl Operator for Map {
         self.schema.clone()
     }
 
-    fn start(self: Arc<Self>, inputs: Vec<Work<RecordBatch>>, _: Arc<Runtime>) -> Result<Work<RecordBatch>> {
+    fn start(
+        self: Arc<Self>,
+        inputs: Vec<Work<RecordBatch>>,
+        runtime: Arc<Runtime>,
+    ) -> Result<Work<RecordBatch>> {
         let [input] = exactly(inputs)?;
-        Ok(input.map(move |batch| batch_of(&self.schema, (self.columns)(&batch)?, batch.num_rows())))
+        Ok(match &self.body {
+            Body::Parallel(step) => {
+                let step = step.clone();
+                input.map(move |batch| step(batch))
+            }
+            Body::InOrder(start) => {
+                let mut step = start();
+                Work::ready(input.run(&runtime.pool).map(move |batch| step(batch?)))
+            }
+        })
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The inputs of a sort or a join have the normalised key as their first column.
 
+mod concat;
 mod decode;
 mod join;
 mod map;
@@ -13,6 +14,7 @@ use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 use ironjoin_kernel::{Keys, Rows};
 
+pub(crate) use self::concat::Concat;
 pub(crate) use self::decode::{BadValues, ColumnGroup, Decode, Presence};
 pub(crate) use self::join::{Join, JoinCounts, RangeJoin};
 pub(crate) use self::map::Map;

@@ -79,6 +79,15 @@ impl RecordSink {
         Ok(Self { made: made.shape, framing, length, cut_long_records: false, translation })
     }
 
+    /// For commands in which nothing may be lost. Only a sort job cuts records to fit.
+    pub fn refuse_cutting(&self) -> Result<()> {
+        if self.made.variable || self.length >= self.made.length {
+            return Ok(());
+        }
+        Err(Error::usage(format!("lrecl={} would cut records of {} bytes", self.length, self.made.length))
+            .help("leave it out"))
+    }
+
     pub(super) async fn write(
         &self,
         work: Work<RecordBatch>,

@@ -2,6 +2,7 @@
 
 mod bytes;
 pub mod condition;
+pub mod dds;
 mod reformat;
 mod shape;
 

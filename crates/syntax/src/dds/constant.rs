@@ -12,6 +12,24 @@ pub(super) fn parse(entry: &Entry, parameter: &Parameter, field: &Attributes) ->
     })
 }
 
+/// A value of a key field as a user types it: bare, or as `X'C1C2'`. A date or time may be in the field's
+/// format or in ISO's. The error says what is wanted.
+pub fn key_constant(text: &str, field: &Attributes) -> Result<Constant, String> {
+    let digits = text.strip_prefix(['X', 'x']).and_then(|rest| rest.strip_prefix('\'')?.strip_suffix('\''));
+    let form = match digits.and_then(crate::hex::hex_bytes) {
+        Some(bytes) => Form::Bytes(bytes),
+        None if field.data_type.is_numeric() => Form::Word(text.trim().into()),
+        None => Form::Text(text.into()),
+    };
+    let iso = match field.data_type {
+        DataType::Date { .. } => date(text, DateFormat::Iso, '-').map(Constant::Date),
+        DataType::Time { .. } => time(text, TimeFormat::Jis, ':').map(Constant::Time),
+        _ => None,
+    };
+    let bare = |wanted: String| wanted.replace(" in apostrophes", "").replace(" no apostrophes, and", "");
+    typed(&form, field).or_else(|wanted| iso.ok_or_else(|| bare(wanted)))
+}
+
 /// The error says what is wanted.
 fn typed(form: &Form, field: &Attributes) -> Result<Constant, String> {
     let text = if let Form::Text(text) = form { text.as_str() } else { "" };

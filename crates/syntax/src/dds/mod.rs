@@ -24,6 +24,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use constant::key_constant;
 pub use model::*;
 
 use crate::{Diagnostic, Diagnostics, Source, Span};
