@@ -23,6 +23,7 @@
 mod code_page;
 mod codec;
 mod decode;
+mod encode;
 mod framing;
 mod layout;
 mod problem;
@@ -38,6 +39,7 @@ pub use codec::temporal::{BadPattern, DatePattern, TemporalKind};
 pub use codec::zoned::{Overpunch, Sign};
 pub use codec::{Overflow, PlusSign, binary, float, packed, temporal, zoned};
 pub use decode::{ColumnDecoder, DecodeOptions, Decoded, DecodedColumns, Invalid, RecordDecoder};
+pub use encode::{EncodeError, EncodeOptions, RecordEncoder, RecordFormat, Unfit};
 pub use framing::{
     DETECTION_BYTES, Fault, Framer, Framing, FramingError, LineMeter, RdwStyle, RecordLength, Split,
     Suspicion, Unwritable, WriteError, longest_line, suspect, write_records,

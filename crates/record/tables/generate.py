@@ -11,7 +11,24 @@ import ctypes
 import struct
 from pathlib import Path
 
-SINGLE = [37, 273, 277, 278, 280, 284, 285, 297, 500, 838, 870, 871, 875, 1025, 1026, 1047]
+SINGLE = [
+    37,
+    273,
+    277,
+    278,
+    280,
+    284,
+    285,
+    297,
+    500,
+    838,
+    870,
+    871,
+    875,
+    1025,
+    1026,
+    1047,
+]
 SINGLE += [*range(1140, 1150), 1153, 1160, 1252]
 MIXED = [930, 937, 939, 1364, 1388]
 # Each double-byte table, and the mixed page that it is read from. 930 and 939 share 300.
@@ -36,9 +53,14 @@ class Converter:
         """Gives no bytes for an undefined code."""
         LIBC.iconv(self.handle, None, None, None, None)
         output = ctypes.create_string_buffer(16)
-        source, target = ctypes.c_char_p(data), ctypes.c_void_p(ctypes.addressof(output))
+        source, target = (
+            ctypes.c_char_p(data),
+            ctypes.c_void_p(ctypes.addressof(output)),
+        )
         unread, room = ctypes.c_size_t(len(data)), ctypes.c_size_t(16)
-        status = LIBC.iconv(self.handle, *map(ctypes.byref, (source, unread, target, room)))
+        status = LIBC.iconv(
+            self.handle, *map(ctypes.byref, (source, unread, target, room))
+        )
         return b"" if status < 0 else output.raw[: 16 - room.value]
 
 
@@ -59,12 +81,16 @@ def double_table(ccsid: int) -> bytes:
             runs.append((code, []))
         runs[-1][1].append(character)
     units = ((first, b"".join(characters)) for first, characters in runs)
-    return b"".join(struct.pack(">HH", first, len(text) // 2) + text for first, text in units)
+    return b"".join(
+        struct.pack(">HH", first, len(text) // 2) + text for first, text in units
+    )
 
 
 def main() -> None:
     folder = Path(__file__).parent
-    (folder / "single.bin").write_bytes(b"".join(map(single_table, sorted(SINGLE + MIXED))))
+    (folder / "single.bin").write_bytes(
+        b"".join(map(single_table, sorted(SINGLE + MIXED)))
+    )
     for name, ccsid in DOUBLE.items():
         (folder / f"double-{name}.bin").write_bytes(double_table(ccsid))
 
