@@ -56,7 +56,7 @@ impl FieldDecoder {
                 Kernel::Binary(number::Binary { length, signed, order })
             }
             Storage::Text { .. } | Storage::Graphic { .. } => {
-                Kernel::Text(Box::new(TextDecoder::new(scalar.code_page, options.simd)))
+                Kernel::Text(Box::new(TextDecoder::new(scalar.code_page, options)))
             }
             _ => Kernel::None,
         };

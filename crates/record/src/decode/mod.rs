@@ -37,6 +37,8 @@ pub struct DecodeOptions {
     /// The bytes of each record that come before the layout: 4 skips an RDW.
     pub start: usize,
     pub overpunch: Overpunch,
+    /// What a low-value inside text reads as. It is U+0000 by default, which some databases refuse.
+    pub low_value: char,
     /// The widest vectors to use, if the processor has them. The results are the same at every level.
     pub simd: SimdLevel,
 }
@@ -48,6 +50,7 @@ impl Default for DecodeOptions {
             invalid: Invalid::default(),
             start: 0,
             overpunch: Overpunch::default(),
+            low_value: '\0',
             simd: SimdLevel::chosen(),
         }
     }

@@ -46,14 +46,14 @@ fn block_content(header: [u8; 4], style: RdwStyle) -> Option<usize> {
 
 /// Whether the RDWs inside each of the first blocks fill it exactly.
 fn has_blocks(mut start: &[u8], style: RdwStyle) -> bool {
-    /// So many whole blocks are no accident, and what follows them is damage.
+    /// So many records in whole blocks are no accident, and a misfit after them is damage.
     const CONVINCING: usize = 4;
     let mut with_data = 0;
     while let Some((&header, rest)) = start.split_first_chunk() {
         let Some(content) = block_content(header, style).filter(|&content| content >= RDW_LENGTH) else {
             return false;
         };
-        let (mut position, mut has_data) = (0, false);
+        let mut position = 0;
         while let Some(&header) =
             rest.get(position..).and_then(<[u8]>::first_chunk).filter(|_| position < content)
         {
@@ -61,14 +61,13 @@ fn has_blocks(mut start: &[u8], style: RdwStyle) -> bool {
             let plain = style != RdwStyle::Standard || header[..2] != [0, 0];
             let Some(record) = Descriptor::read(header, style).filter(|_| plain) else { return false };
             position += RDW_LENGTH + record.data_length;
-            has_data |= record.data_length > 0;
+            with_data += usize::from(record.data_length > 0);
         }
         let cut = content > rest.len();
         if position > content || (position < content && !cut) {
             return false;
         }
-        with_data += usize::from(has_data);
-        if cut || with_data == CONVINCING {
+        if cut || with_data >= CONVINCING {
             break;
         }
         start = &rest[content..];

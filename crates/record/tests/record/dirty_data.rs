@@ -100,3 +100,12 @@ fn fields_past_the_end_are_null_and_cut_text_is_kept() {
         decode(&layout, &Records::Fixed { data: &bytes("'ABCD'"), length: 2 }, &DecodeOptions::default());
     assert_eq!(show_rows(short.unwrap().columns()), ["'AB' null", "'CD' null"]);
 }
+
+#[test]
+fn low_values_inside_text_can_be_replaced() {
+    let cases = [(text(4), "C1 00 C2 00"), (in_page("utf16", text(8)), "0041 0000 0042 0000")];
+    for ((field_type, notation), low_value) in cases.iter().flat_map(|case| [(case, ' '), (case, '␀')]) {
+        let options = DecodeOptions { low_value, ..DecodeOptions::default() };
+        assert_eq!(read_with(field_type, &bytes(notation), &options), Ok(format!("'A{low_value}B'")));
+    }
+}

@@ -236,3 +236,13 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_damaged_block_does_not_turn_the_good_ones_into_records() {
+    let file = format!("00180000 {} 00090000 00060000 'B'", "00050000 'A'".repeat(4));
+    let error = read_file(V, &file).unwrap_err();
+    assert_eq!(
+        (error.record, error.offset, error.fault),
+        (5, 28, Fault::BlockOverrun { length: 6, left: 5 })
+    );
+}

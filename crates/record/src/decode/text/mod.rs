@@ -22,13 +22,13 @@ use arrow_buffer::{NullBuffer, OffsetBuffer};
 
 use super::cells::{Cells, Places, Report};
 use crate::layout::tree::Leaf;
-use crate::{BadValue, CodePage, Problem, SimdLevel};
+use crate::{BadValue, CodePage, DecodeOptions, Problem, SimdLevel};
 
 const NOT_ASCII: u8 = 0x80;
 /// Room for a whole vector to be stored behind the last field.
 const SLACK: usize = 64;
 /// No byte of any page becomes more than this many bytes of UTF-8.
-const MAX_GROWTH: usize = 3;
+const MAX_GROWTH: usize = 4;
 
 /// Values end to end. `offsets` starts with 0 and has one more entry for each value.
 struct Text {
@@ -39,6 +39,7 @@ struct Text {
 #[derive(Clone, Debug)]
 pub(super) struct TextDecoder {
     code_page: CodePage,
+    low_value: char,
     /// The ASCII character of each byte, or [`NOT_ASCII`].
     ascii: [u8; 256],
     /// Never above what the processor supports.
@@ -46,14 +47,20 @@ pub(super) struct TextDecoder {
 }
 
 impl TextDecoder {
-    pub fn new(code_page: CodePage, level: SimdLevel) -> Self {
-        let characters = &code_page.single_byte().characters;
+    pub fn new(code_page: CodePage, options: &DecodeOptions) -> Self {
+        let mut characters = code_page.single_byte().characters;
+        characters[0] = options.low_value;
         let mut ascii =
             characters.map(|character| if character.is_ascii() { character as u8 } else { NOT_ASCII });
         if code_page.is_ebcdic() && !code_page.is_single_byte() {
             ascii[0x0E..=0x0F].fill(NOT_ASCII);
         }
-        Self { code_page, ascii, level: level.min(SimdLevel::supported()) }
+        Self {
+            code_page,
+            low_value: options.low_value,
+            ascii,
+            level: options.simd.min(SimdLevel::supported()),
+        }
     }
 
     pub fn decode(
@@ -90,10 +97,11 @@ impl TextDecoder {
         }
         let translated = self.translate(&mut text.bytes);
         if translated < text.bytes.len() {
-            let Some(characters) = self.code_page.characters() else {
+            let Some(mut characters) = self.code_page.characters().copied() else {
                 return self.one_by_one(leaf, cells, nulls, report);
             };
-            widen(&mut text, translated, characters);
+            characters[0] = self.low_value;
+            widen(&mut text, translated, &characters);
         }
         // SAFETY: the gather gave each cell an offset, in rising order and the last at the end of the bytes.
         // Those are all ASCII, or `widen` has made whole UTF-8 sequences of each value. `nulls` came from
@@ -157,7 +165,11 @@ impl TextDecoder {
             let is_padding = |character| {
                 matches!(character, ' ' | '\0') || (character == '\u{3000}' && self.code_page.is_ebcdic())
             };
-            builder.append_option(valid.then(|| value.trim_end_matches(is_padding)));
+            value.truncate(value.trim_end_matches(is_padding).len());
+            if self.low_value != '\0' {
+                value = value.replace('\0', self.low_value.encode_utf8(&mut [0; 4]));
+            }
+            builder.append_option(valid.then_some(&value));
         }
         Ok(Arc::new(builder.finish()))
     }
