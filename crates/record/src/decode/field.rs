@@ -12,6 +12,7 @@ use arrow_buffer::{BooleanBufferBuilder, NullBuffer, i256};
 use arrow_schema::DataType;
 
 use super::cells::{Cell, Cells, Places, Report};
+use super::lanes::Lanes;
 use super::text::TextDecoder;
 use super::{DecodeOptions, number};
 use crate::codec::temporal::MICROSECONDS_PER_DAY;
@@ -35,6 +36,8 @@ pub(super) struct FieldDecoder {
     scalar: Scalar,
     data_type: DataType,
     kernel: Kernel,
+    /// Goes before `kernel`, for the commonest numbers.
+    lanes: Option<Lanes>,
 }
 
 fn no_kernel<T>(_: &[u8], _: usize) -> Option<T> {
@@ -60,7 +63,8 @@ impl FieldDecoder {
             }
             _ => Kernel::None,
         };
-        Ok(Self { leaf: leaf.clone(), data_type: leaf.field_type.data_type(), scalar, kernel })
+        let lanes = Lanes::new(&leaf.field_type.storage, scalar.zones, options.simd);
+        Ok(Self { leaf: leaf.clone(), data_type: leaf.field_type.data_type(), scalar, kernel, lanes })
     }
 
     pub fn decode(&self, cells: Cells, report: &mut Report) -> Result<ArrayRef, BadValue> {
@@ -161,6 +165,22 @@ impl Batch<'_, '_> {
     ) -> Result<ArrayRef, BadValue> {
         let decoder = self.decoder;
         let exact = |bytes: &[u8]| Ok(decoder.scalar.number(bytes)?.map(i256::as_i128).map(narrow));
+        if let Some(lanes) = &decoder.lanes {
+            let mut values = vec![T::Native::default(); self.cells.len()];
+            let mut doubtful = lanes.read(self.cells, &mut values, narrow);
+            // ASCII signs are too common to leave to the scalar codec.
+            if let Kernel::Zoned(zoned) = &decoder.kernel {
+                let whole = decoder.leaf.field_type.storage.length();
+                doubtful.retain(|&index| {
+                    let cell = Some(self.cells.get(index)).filter(|cell| cell.length == whole);
+                    let read =
+                        if zoned.words == 1 { number::Zoned::read::<1> } else { number::Zoned::read::<2> };
+                    let number = cell.and_then(|cell| read(zoned, self.cells.data, cell.start));
+                    number.inspect(|&number| values[index] = narrow(number)).is_none()
+                });
+            }
+            return self.settle::<T>(values, &doubtful, &exact);
+        }
         macro_rules! with {
             ($kernel:ident . $($read:tt)+) => {
                 self.values::<T>(#[inline(always)] |data, start| $kernel.$($read)+(data, start).map(narrow), exact)

@@ -5,6 +5,7 @@
 
 mod cells;
 mod field;
+mod lanes;
 mod locate;
 mod number;
 mod text;
@@ -196,7 +197,7 @@ impl RecordDecoder {
 
 #[derive(Clone, Debug)]
 enum ShapeDecoder {
-    Leaf(FieldDecoder),
+    Leaf(Box<FieldDecoder>),
     List { table_id: usize, element_field: FieldRef, element: Box<ShapeDecoder> },
     Struct(Fields, Vec<ShapeDecoder>),
 }
@@ -215,7 +216,7 @@ fn by_row<T: Copy>(
 impl ShapeDecoder {
     fn new(shape: &Shape, options: &DecodeOptions) -> Result<Self, LayoutError> {
         Ok(match shape {
-            Shape::Leaf(leaf) => Self::Leaf(FieldDecoder::new(leaf, options)?),
+            Shape::Leaf(leaf) => Self::Leaf(Box::new(FieldDecoder::new(leaf, options)?)),
             Shape::List(table, element) => Self::List {
                 table_id: table.id,
                 element_field: Arc::new(Field::new_list_field(element.data_type(), true)),

@@ -113,3 +113,39 @@ proptest! {
         prop_assert_eq!(show_rows(batch.columns()).len(), records.len());
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn numbers_are_the_same_at_every_level(
+        digits in 1..18_usize,
+        kind in 0..6_usize,
+        values in vec((any::<i64>(), 0..6_usize, any::<Index>(), any::<u8>()), 0..30),
+    ) {
+        let signed = zoned(digits, 0, Sign::Trailing);
+        let unsigned_packed = Storage::Packed { digits, scale: 0, signed: false }.into();
+        let types = [unsigned(digits), signed.clone(), in_page("ascii", signed), in_page("ascii", unsigned(digits)), packed(digits, 1), unsigned_packed];
+        let (layout, length) = (one_field(&types[kind]), types[kind].length());
+        let zones = zoned::Zones::of(types[kind].code_page.unwrap_or_default(), Overpunch::default());
+        let fields: Vec<Vec<u8>> = values.iter().map(|(value, damage, place, byte)| {
+            let (value, mut field) = (arrow_buffer::i256::from(value % 10_i64.pow(digits as u32)), vec![0; length]);
+            let plus = if byte % 2 == 0 { PlusSign::C } else { PlusSign::F };
+            if kind < 4 { zoned::encode(value, Sign::Trailing, zones, plus, &mut field) } else { packed::encode(value, plus, &mut field) }.unwrap();
+            if *damage == 0 {
+                field[place.index(length)] = *byte;
+            }
+            field
+        }).collect();
+        let cut = fields.iter().zip(&values).map(|(field, (_, damage, ..))| &field[usize::from(*damage == 1)..]);
+        let (fixed, variable) = (fields.concat(), arrow_array::LargeBinaryArray::from_iter_values(cut));
+        for records in [Records::Fixed { data: &fixed, length }, Records::of(&variable).unwrap()] {
+            let [portable, vector] = [SimdLevel::Portable, SimdLevel::Avx512].map(|simd| {
+                let options = DecodeOptions { simd, invalid: Invalid::Null, ..DecodeOptions::default() };
+                let decoded = RecordDecoder::new(layout.columns(), &options).unwrap().decode(&records, None).unwrap();
+                (decoded.arrays, decoded.nulled)
+            });
+            prop_assert_eq!(portable, vector);
+        }
+    }
+}

@@ -120,10 +120,17 @@ pub fn decode(layout: &Layout, records: &Records, options: &DecodeOptions) -> Re
 /// where the scalar codecs do.
 pub fn read_with(field_type: &FieldType, value: &[u8], options: &DecodeOptions) -> Result<String, Problem> {
     assert_eq!(field_type.length(), value.len(), "{field_type}");
-    let data = value.repeat(10);
+    let portable = DecodeOptions { simd: SimdLevel::Portable, ..*options };
+    let read = read_at_level(field_type, value, options);
+    assert_eq!(read, read_at_level(field_type, value, &portable), "{field_type}");
+    read
+}
+
+fn read_at_level(field_type: &FieldType, value: &[u8], options: &DecodeOptions) -> Result<String, Problem> {
+    let data = value.repeat(23);
     let batch = decode(&one_field(field_type), &Records::Fixed { data: &data, length: value.len() }, options);
     let rows = show_rows(batch.map_err(|bad| bad.problem)?.columns());
-    assert_eq!(rows[0], rows[9], "{field_type}");
+    assert_eq!(rows[0], rows[22], "{field_type}");
     Ok(rows[0].clone())
 }
 
