@@ -134,6 +134,8 @@ impl From<ironjoin_kernel::Error> for Error {
     fn from(error: ironjoin_kernel::Error) -> Self {
         match error {
             ironjoin_kernel::Error::RangeTooLarge(_) => Self::data(error),
+            ironjoin_kernel::Error::Spill { .. } => Self::new(ErrorKind::Io, error)
+                .help("name a folder with enough room in --temp-dir, or raise --memory"),
             _ => Self::internal(error),
         }
     }

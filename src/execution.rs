@@ -35,7 +35,7 @@ impl Execution {
         let runtime = engine.runtime();
         runtime.progress.begin(Progress::READING, self.input_bytes);
         let (work, schema) = (engine.start(&self.plan)?, schema_of(&self.plan));
-        let written = engine.block_on(self.sink.write(work, schema, &runtime.pool))?;
+        let written = engine.block_on(self.sink.write(work, schema, runtime))?;
         let file = self.sink.destination.to_string();
         let mut summary = Summary::default();
         summary.outputs.push(OutputSummary { name: self.output_name, file, written: written.rows });

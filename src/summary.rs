@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use indicatif::HumanBytes;
 use ironjoin_syntax::Diagnostic;
 use serde::Serialize;
 
@@ -27,6 +28,9 @@ pub(crate) struct Summary {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     pub seconds: f64,
+    /// Not known on every system.
+    pub peak_memory_bytes: Option<u64>,
+    pub spilled_bytes: u64,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -116,6 +120,15 @@ impl fmt::Display for Summary {
         for output in &self.outputs {
             writeln!(f, "{} written to {}", counted(output.written, "record"), printable(&output.file))?;
         }
-        writeln!(f, "done in {:.2} s", self.seconds)
+        let peak = self.peak_memory_bytes.map(|peak| format!(", peak memory {}", HumanBytes(peak)));
+        let spilled =
+            (self.spilled_bytes > 0).then(|| format!(", {} spilled", HumanBytes(self.spilled_bytes)));
+        writeln!(
+            f,
+            "done in {:.2} s{}{}",
+            self.seconds,
+            peak.unwrap_or_default(),
+            spilled.unwrap_or_default()
+        )
     }
 }

@@ -33,6 +33,12 @@ pub(super) struct Common {
     /// Threads to work on [default: one for each core]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
+    /// Memory to use before spilling to disk, such as 512MiB or 8GB [default: 60% of the machine's]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = memory)]
+    pub memory: Option<usize>,
+    /// Where spilled data goes [default: $TMPDIR, or /tmp]
+    #[arg(long, global = true, value_name = "FOLDER")]
+    pub temp_dir: Option<PathBuf>,
     /// Print the plan and what each byte of the result is, and run nothing
     #[arg(long, global = true)]
     pub explain: bool,
@@ -118,4 +124,20 @@ fn scale(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|scale| *scale > 0.0 && *scale <= 1000.0)
         .ok_or("give a number above 0, up to 1000")
+}
+
+/// `K`, `M`, `G` and `T` count in 1024s, alone or with `iB`, and in 1000s with `B`.
+fn memory(text: &str) -> Result<usize, &'static str> {
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let power =
+        (1..).zip(["K", "M", "G", "T"]).find_map(|(power, letter)| Some((power, unit.strip_prefix(letter)?)));
+    let factor = match power.unwrap_or((0, &unit)) {
+        (power, "" | "IB") => Some(1024f64.powi(power)),
+        (power, "B") => Some(1000f64.powi(power)),
+        _ => None,
+    };
+    let bytes =
+        factor.zip(number.trim().parse::<f64>().ok()).map(|(factor, number)| (factor * number) as usize);
+    bytes.filter(|&bytes| bytes >= 1_000_000).ok_or("give at least 1MB, as in 512MiB or 8GB")
 }

@@ -14,12 +14,13 @@ use ironjoin_syntax::control::Dialect;
 
 use self::args::{Arguments, Command, Common};
 use crate::dataset::Bindings;
-use crate::engine::{Engine, Settings};
+use crate::engine::{Engine, Settings, peak_memory};
 use crate::error::{Error, ErrorKind, Result};
 use crate::execution::Execution;
 use crate::job::{self, JobOptions};
 use crate::sink::{Destination, OutputFile};
 use crate::summary::{FAILURE, Summary};
+use crate::text::printable;
 use crate::{dds, generate, source};
 
 /// Runs the `ironjoin` command and gives its exit status. The first argument is the program's name.
@@ -83,13 +84,23 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
     }
 }
 
+fn start_engine(common: &Common) -> Result<Engine> {
+    let Common { threads, memory, .. } = *common;
+    let engine = Engine::new(&Settings { threads, memory, temp_dir: common.temp_dir.clone(), sizes: None })?;
+    engine.runtime().progress.send_alerts_to(|alert| tell(&format!("warning: {}\n", printable(alert))));
+    Ok(engine)
+}
+
 fn execute(execution: Execution, common: &Common, started: Instant) -> Result<Option<Summary>> {
-    let engine = Engine::new(&Settings { threads: common.threads, ..Settings::default() })?;
+    let engine = start_engine(common)?;
     if common.explain {
         return print(&execution.explain(&engine)?).map(|()| None);
     }
     let shown = !common.quiet && !execution.sink.destination.is_terminal();
-    progress::show_during(&engine.runtime().progress, shown, || execution.run(&engine, started)).map(Some)
+    let summary =
+        progress::show_during(&engine.runtime().progress, shown, || execution.run(&engine, started))?;
+    let spilled_bytes = engine.runtime().spill_folder.bytes_written();
+    Ok(Some(Summary { peak_memory_bytes: peak_memory(), spilled_bytes, ..summary }))
 }
 
 fn fail(error: &Error, started: Instant) -> Summary {

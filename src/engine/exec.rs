@@ -50,13 +50,16 @@ impl fmt::Debug for dyn Operator {
     }
 }
 
-/// The rows of any plan as work. One of our operators hands over its tasks before they have run.
+/// The rows of any plan as work. Our operators and our scan hand over their tasks before they have run.
 pub(crate) fn work_of(
     plan: &Arc<dyn ExecutionPlan>,
     context: &Arc<TaskContext>,
 ) -> Result<Work<RecordBatch>> {
-    match plan.downcast_ref::<OperatorExec>() {
-        Some(ours) => ours.work(context),
+    if let Some(ours) = plan.downcast_ref::<OperatorExec>() {
+        return ours.work(context);
+    }
+    match crate::scan::work_of(plan.as_ref()) {
+        Some(scan) => Ok(scan),
         None => Ok(Work::ready(execute_stream(plan.clone(), context.clone())?.map_err(Error::from))),
     }
 }
@@ -88,7 +91,10 @@ impl OperatorExec {
 
     fn work(&self, context: &Arc<TaskContext>) -> Result<Work<RecordBatch>> {
         let inputs = self.inputs.iter().map(|input| work_of(input, context)).collect::<Result<_>>()?;
-        let work = self.operator.clone().start(inputs, Runtime::of(context.session_config()))?;
+        let work = self
+            .operator
+            .clone()
+            .start(inputs, Runtime::of(context.session_config(), &context.runtime_env()))?;
         let output_rows = self.output_rows.clone();
         Ok(work.map(move |batch| {
             output_rows.add(batch.num_rows());
@@ -151,7 +157,8 @@ impl ExecutionPlan for OperatorExec {
         _partition: usize,
         context: Arc<TaskContext>,
     ) -> DataFusionResult<SendableRecordBatchStream> {
-        let batches = self.work(&context)?.run(&Runtime::of(context.session_config()).pool);
+        let batches =
+            self.work(&context)?.run(&Runtime::of(context.session_config(), &context.runtime_env()).pool);
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches.map_err(DataFusionError::from))))
     }
 

@@ -1,24 +1,35 @@
 //! The range-partitioned sort-merge join.
 //!
-//! It assumes nothing about the order of its inputs, and holds both of them. Its output is the left
+//! It assumes nothing about the order of its inputs, and holds both of them. If they spill, or one key
+//! is too large for a range, each side is sorted on its own and they are merged as streams.
+//!
+//! Its output is the left
 //! input's columns and then the right's, without the keys, in key order; an absent side is null.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::physical_plan::metrics::Count;
-use ironjoin_kernel::{JoinRule, Merged, Ranges};
+use ironjoin_kernel::{JoinRule, Merged, Ranges, Tally};
+use ironjoin_record::Hex;
 
-use super::sort::runs_of;
-use super::{batch_of, exactly};
+use super::sorter::{Sorter, reserve};
+use super::stream_join::merge_streams;
+use super::{batch_of, exactly, keyed_batch};
 use crate::engine::{Emit, Operator, Runtime, Task, Work};
 use crate::error::Result;
+use crate::text::grouped;
 
 const STAGE: &str = "joining";
 /// Bounds what one task makes, so that a key with a huge m x n result streams.
-const BATCHES_PER_TASK: u64 = 32;
+const BATCHES_PER_TASK: u64 = 48;
+/// A key that gives this many pairs is likely a mistake, which the user should hear of at once.
+const ALARMING_PAIRS: u64 = 100_000_000;
+
+/// Shows a normalised key as its fields.
+pub(crate) type KeyNamer = Arc<dyn Fn(&[u8]) -> String + Send + Sync>;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct JoinCounts {
@@ -39,6 +50,7 @@ pub(crate) struct Join {
     pub(super) rule: JoinRule,
     pub(super) schema: SchemaRef,
     counts: JoinCounts,
+    namer: OnceLock<KeyNamer>,
 }
 
 impl Join {
@@ -50,7 +62,12 @@ impl Join {
                 .map(move |field| field.as_ref().clone().with_nullable(field.is_nullable() || may_be_absent))
         });
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-        Arc::new(Self { inputs, rule, schema, counts })
+        Arc::new(Self { inputs, rule, schema, counts, namer: OnceLock::new() })
+    }
+
+    pub fn naming_keys(self: Arc<Self>, namer: KeyNamer) -> Arc<Self> {
+        self.namer.get_or_init(|| namer);
+        self
     }
 
     pub(super) fn detail(&self) -> String {
@@ -68,18 +85,43 @@ impl Join {
         vec![("left_paired", a), ("right_paired", b), ("left_unpaired", c), ("right_unpaired", d)]
     }
 
-    /// Counts a merge and emits its first rows. The rest, if there are many, become more work.
+    pub(super) fn count(&self, tally: Tally) {
+        for side in 0..2 {
+            self.counts.paired[side].add(tally.paired[side]);
+            self.counts.unpaired[side].add(tally.unpaired[side]);
+        }
+    }
+
+    pub(super) fn check_size(&self, key: &[u8], rows: [usize; 2], runtime: &Runtime) {
+        let [left, right] = rows.map(|rows| rows as u64);
+        if self.rule.pairs && left.min(right) > 1 && left.saturating_mul(right) >= ALARMING_PAIRS {
+            let key = self.namer.get().map_or_else(|| Hex(key).to_string(), |name| name(key));
+            let [pairs, left, right] = [left.saturating_mul(right), left, right].map(grouped);
+            runtime
+                .progress
+                .alert(format!("the key {key} alone gives {pairs} records: {left} joined to {right}"));
+        }
+    }
+
+    /// Counts a merge and emits its rows.
+    pub(super) fn finish(
+        self: Arc<Self>,
+        merged: Merged,
+        runtime: &Runtime,
+        emit: Emit<RecordBatch>,
+    ) -> Result<Option<Work<RecordBatch>>> {
+        self.count(merged.tally());
+        merged.keys_giving(ALARMING_PAIRS).for_each(|(key, rows)| self.check_size(key, rows, runtime));
+        self.emit(merged, runtime.sizes.batch, emit)
+    }
+
+    /// Emits the first rows. The rest, if there are many, become more work.
     pub(super) fn emit(
         self: Arc<Self>,
         merged: Merged,
         batch_bytes: usize,
         emit: Emit<RecordBatch>,
     ) -> Result<Option<Work<RecordBatch>>> {
-        let tally = merged.tally();
-        for side in 0..2 {
-            self.counts.paired[side].add(tally.paired[side]);
-            self.counts.unpaired[side].add(tally.unpaired[side]);
-        }
         let batch_rows = (batch_bytes / merged.row_bytes().max(1)).max(1) as u64;
         let (task_rows, total) = (batch_rows * BATCHES_PER_TASK, merged.len());
         let emit_rows = Arc::new(move |rows: Range<u64>, emit: Emit<RecordBatch>| {
@@ -122,20 +164,46 @@ impl Operator for RangeJoin {
         runtime: Arc<Runtime>,
     ) -> Result<Work<RecordBatch>> {
         let ([left, right], join) = (exactly(inputs)?, self.0.clone());
+        let memory = reserve(self.name(), &runtime);
+        let [first, second] = join.inputs.each_ref().map(|schema| Sorter::new(schema, &memory, &runtime));
+        let mut sorters = [first?, second?];
         Ok(Work::after(async move {
-            let left = runs_of(left, &join.inputs[0], &runtime).await?;
-            let right = runs_of(right, &join.inputs[1], &runtime).await?;
-            let (rule, sizes) = (join.rule, runtime.sizes);
-            let cut = move || Ok(Ranges::cut([left, right], rule.matched_words, sizes.range)?);
-            let ranges = Arc::new(runtime.pool.spawn(cut).await?);
-            runtime.progress.begin(STAGE, Some(ranges.count() as u64));
-            Ok(Work::from_tasks((0..ranges.count()).map(move |range| {
-                let (ranges, join, progress) = (ranges.clone(), join.clone(), runtime.progress.clone());
-                Task::new(move |emit| {
-                    progress.advance(STAGE, 1);
-                    join.emit(ranges.merge(range, rule)?, sizes.batch, emit)
-                })
-            })))
+            let [first, second] = &mut sorters;
+            first.read(left, None).await?;
+            second.read(right, Some(first)).await?;
+            if !sorters.iter().any(Sorter::has_spilled) {
+                let (sides, words, sizes) =
+                    (sorters.each_mut().map(Sorter::take_runs), join.rule.matched_words, runtime.sizes);
+                let ranges = runtime.pool.spawn(move || Ok(Ranges::cut(sides, words, sizes.range)?)).await?;
+                if ranges.largest_bytes() <= sizes.key {
+                    return Ok(join_ranges(join, ranges, sorters, runtime));
+                }
+                sorters.iter_mut().zip(ranges.into_runs()).for_each(|(sorter, runs)| sorter.put_back(runs));
+            }
+            let mut sorted = Vec::new();
+            for (sorter, schema) in sorters.into_iter().zip(join.inputs.clone()) {
+                sorted.push(sorter.finish().await?.map(move |rows| keyed_batch(&schema, rows)));
+            }
+            merge_streams(join, None, exactly(sorted)?, runtime)
         }))
     }
+}
+
+/// The sorters are kept to the end, for the memory that they have reserved.
+fn join_ranges(
+    join: Arc<Join>,
+    ranges: Ranges<2>,
+    sorters: [Sorter; 2],
+    runtime: Arc<Runtime>,
+) -> Work<RecordBatch> {
+    runtime.progress.begin(STAGE, Some(ranges.count() as u64));
+    let held = Arc::new((ranges, sorters));
+    Work::from_tasks((0..held.0.count()).map(move |range| {
+        let (held, join, runtime) = (held.clone(), join.clone(), runtime.clone());
+        Task::new(move |emit| {
+            runtime.progress.advance(STAGE, 1);
+            let merged = held.0.merge(range, join.rule)?;
+            join.finish(merged, &runtime, emit)
+        })
+    }))
 }

@@ -8,6 +8,7 @@ mod join;
 mod map;
 mod select;
 mod sort;
+mod sorter;
 mod stream_join;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
@@ -30,6 +31,11 @@ fn exactly<const N: usize, T>(inputs: Vec<T>) -> Result<[T; N]> {
 fn keyed_rows(batch: &RecordBatch) -> Result<Rows> {
     let (keys, columns) = batch.columns().split_first().ok_or_else(|| Error::internal("a key is missing"))?;
     Ok(Rows::new(Keys::from_array(keys)?, columns.to_vec())?)
+}
+
+fn keyed_batch(schema: &SchemaRef, rows: Rows) -> Result<RecordBatch> {
+    let count = rows.len();
+    batch_of(schema, rows.into_columns()?, count)
 }
 
 fn no_rows(schema: &SchemaRef) -> Result<Rows> {

@@ -1,31 +1,18 @@
-//! The stable sort: the join's kernel with one side. It holds its whole input.
+//! The stable sort: the join's kernel with one side. It holds its whole input, and spills.
 
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use futures::TryStreamExt;
-use ironjoin_kernel::{Ranges, Rows, Run};
 
-use super::{batch_of, exactly, keyed_rows, no_rows};
-use crate::engine::{Operator, Runtime, Task, Work};
+use super::sorter::{Sorter, reserve};
+use super::{exactly, keyed_batch};
+use crate::engine::{Operator, Runtime, Work};
 use crate::error::Result;
-
-const STAGE: &str = "sorting";
 
 pub(crate) struct Sort {
     pub schema: SchemaRef,
     pub keys: String,
-}
-
-/// Reads a whole input into sorted runs, with empty rows of the same shape.
-pub(super) async fn runs_of(
-    input: Work<RecordBatch>,
-    schema: &SchemaRef,
-    runtime: &Runtime,
-) -> Result<(Rows, Vec<Run>)> {
-    let runs = input.map(|batch| Ok(Run::sort(&keyed_rows(&batch)?)?)).run(&runtime.pool);
-    Ok((no_rows(schema)?, runs.try_collect().await?))
 }
 
 impl Operator for Sort {
@@ -47,21 +34,10 @@ impl Operator for Sort {
         runtime: Arc<Runtime>,
     ) -> Result<Work<RecordBatch>> {
         let [input] = exactly(inputs)?;
+        let mut sorter = Sorter::new(&self.schema, &reserve(self.name(), &runtime), &runtime)?;
         Ok(Work::after(async move {
-            let side = runs_of(input, &self.schema, &runtime).await?;
-            let (words, size) = (side.0.keys().words(), runtime.sizes.range);
-            let ranges = Arc::new(runtime.pool.spawn(move || Ok(Ranges::cut([side], words, size)?)).await?);
-            runtime.progress.begin(STAGE, Some(ranges.count() as u64));
-            Ok(Work::from_tasks((0..ranges.count()).map(move |range| {
-                let (ranges, schema, progress) = (ranges.clone(), self.schema(), runtime.progress.clone());
-                Task::of(move || {
-                    let (keys, mut columns) = ranges.sorted(range)?.into_parts();
-                    let rows = keys.len();
-                    columns.insert(0, keys.into_array()?);
-                    progress.advance(STAGE, 1);
-                    batch_of(&schema, columns, rows)
-                })
-            })))
+            sorter.read(input, None).await?;
+            Ok(sorter.finish().await?.map(move |rows| keyed_batch(&self.schema, rows)))
         }))
     }
 }

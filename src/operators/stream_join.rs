@@ -1,5 +1,5 @@
-//! The join of inputs that come in key order. It holds a few batches of each, and the rows of one key.
-//! Its output is that of the range join.
+//! The join of inputs that come in key order. It holds a few batches of each, and the rows of one key,
+//! which spill if they are many. Its output is that of the range join.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::physical_plan::metrics::Count;
 use futures::{TryStreamExt, stream};
-use ironjoin_kernel::{Step, StreamMerge};
+use ironjoin_kernel::{KeyLimits, Step, StreamMerge};
 
 use super::{Join, exactly, keyed_rows, no_rows};
 use crate::engine::{Operator, Runtime, Task, Work};
@@ -20,16 +20,6 @@ pub(crate) struct StreamJoin {
     pub join: Arc<Join>,
     /// A side with no check is merged as it comes, in order or not.
     pub checks: [Option<OrderCheck>; 2],
-}
-
-impl StreamJoin {
-    fn feed(&self, merge: &mut StreamMerge, side: usize, batch: Option<RecordBatch>) -> Result<()> {
-        let Some(batch) = batch else { return Ok(merge.end(side)?) };
-        merge.add(side, &keyed_rows(&batch)?).map_err(|error| match (error, &self.checks[side]) {
-            (ironjoin_kernel::Error::OutOfOrder { row }, Some(check)) => check(&batch, row),
-            (other, _) => other.into(),
-        })
-    }
 }
 
 impl Operator for StreamJoin {
@@ -54,27 +44,64 @@ impl Operator for StreamJoin {
         inputs: Vec<Work<RecordBatch>>,
         runtime: Arc<Runtime>,
     ) -> Result<Work<RecordBatch>> {
-        let inputs = exactly::<2, _>(inputs)?.map(|input| input.run(&runtime.pool));
-        let side =
-            |side: usize| Ok::<_, Error>((no_rows(&self.join.inputs[side])?, self.checks[side].is_some()));
-        let merge = StreamMerge::new([side(0)?, side(1)?], self.join.rule)?;
-        let batch_bytes = runtime.sizes.batch;
-        // Only the walk over the keys is serial. Moving the rows is left to the tasks.
-        Ok(Work::new(stream::try_unfold(
-            (self, merge, inputs),
-            move |(this, mut merge, mut inputs)| async move {
-                loop {
-                    match merge.step() {
-                        Step::Needs(side) => this.feed(&mut merge, side, inputs[side].try_next().await?)?,
-                        Step::Merged(merged) => {
-                            let join = this.join.clone();
-                            let task = Task::new(move |emit| join.emit(*merged, batch_bytes, emit));
-                            return Ok(Some((task, (this, merge, inputs))));
-                        }
-                        Step::Done => return Ok(None),
-                    }
-                }
-            },
-        )))
+        merge_streams(self.join.clone(), Some(self), exactly(inputs)?, runtime)
     }
+}
+
+/// Only the walk over the keys is serial. Moving the rows is left to the tasks.
+pub(super) fn merge_streams(
+    join: Arc<Join>,
+    checked: Option<Arc<StreamJoin>>,
+    inputs: [Work<RecordBatch>; 2],
+    runtime: Arc<Runtime>,
+) -> Result<Work<RecordBatch>> {
+    let side =
+        |side: usize| Ok::<_, Error>((no_rows(&join.inputs[side])?, check_of(&checked, side).is_some()));
+    let (sizes, folder) = (runtime.sizes, runtime.spill_folder.clone());
+    let limits = KeyLimits { part_bytes: sizes.range, memory_bytes: sizes.key, folder };
+    let merge = StreamMerge::new([side(0)?, side(1)?], join.rule, limits)?;
+    let inputs = inputs.map(|input| input.run(&runtime.pool));
+    Ok(Work::new(stream::try_unfold((merge, inputs), move |(mut merge, mut inputs)| {
+        let (join, checked, runtime) = (join.clone(), checked.clone(), runtime.clone());
+        async move {
+            let task = loop {
+                match merge.step() {
+                    Step::Needs(side) => {
+                        feed(&mut merge, side, inputs[side].try_next().await?, check_of(&checked, side))?
+                    }
+                    Step::Merged(merged) => {
+                        break Task::new(move |emit| join.finish(*merged, &runtime, emit));
+                    }
+                    Step::LargeKey { key, tally, shares } => {
+                        join.count(tally);
+                        join.check_size(&key, tally.paired, &runtime);
+                        let tasks = shares.map(move |share| {
+                            let join = join.clone();
+                            Task::new(move |emit| join.emit(share.merge()?, sizes.batch, emit))
+                        });
+                        break Task::new(|_| Ok(Some(Work::from_tasks(tasks))));
+                    }
+                    Step::Done => return Ok(None),
+                }
+            };
+            Ok(Some((task, (merge, inputs))))
+        }
+    })))
+}
+
+fn check_of(checked: &Option<Arc<StreamJoin>>, side: usize) -> Option<&OrderCheck> {
+    checked.as_ref()?.checks[side].as_ref()
+}
+
+fn feed(
+    merge: &mut StreamMerge,
+    side: usize,
+    batch: Option<RecordBatch>,
+    check: Option<&OrderCheck>,
+) -> Result<()> {
+    let Some(batch) = batch else { return Ok(merge.end(side)?) };
+    merge.add(side, &keyed_rows(&batch)?).map_err(|error| match (error, check) {
+        (ironjoin_kernel::Error::OutOfOrder { row }, Some(check)) => check(&batch, row),
+        (other, _) => other.into(),
+    })
 }

@@ -7,6 +7,7 @@ mod read;
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
@@ -28,7 +29,7 @@ use futures::{FutureExt, StreamExt, TryStreamExt};
 use object_store::ObjectStore;
 
 use crate::dataset::Input;
-use crate::engine::Runtime;
+use crate::engine::{Runtime, Work};
 use crate::error::{Error, Result};
 
 pub(crate) const RECORD: usize = 0;
@@ -41,6 +42,14 @@ pub(crate) fn plan(input: &Arc<Input>, read: &Count) -> Result<LogicalPlan> {
     let table =
         provider_as_source(Arc::new(RecordTable { input: input.clone(), schema, read: read.clone() }));
     Ok(LogicalPlanBuilder::scan(TableReference::bare(input.name.as_str()), table, None)?.build()?)
+}
+
+/// The tasks of a plan that is our scan, so that records are used on the thread that read them.
+pub(crate) fn work_of(plan: &dyn ExecutionPlan) -> Option<Work<RecordBatch>> {
+    let (config, source) =
+        plan.downcast_ref::<DataSourceExec>()?.downcast_to_file_source::<RecordSource>()?;
+    let files = config.file_groups.iter().flat_map(FileGroup::iter);
+    config.limit.is_none().then(|| Work::concat(files.map(|file| source.work(file)).collect()))
 }
 
 #[derive(Clone, Debug)]
@@ -78,7 +87,7 @@ impl TableProvider for RecordTable {
         let source = RecordSource {
             table: self.clone(),
             table_schema: self.schema.clone().into(),
-            runtime: Runtime::of(session.config()),
+            runtime: Runtime::of(session.config(), session.runtime_env()),
             metrics: ExecutionPlanMetricsSet::new(),
         };
         let config = FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), Arc::new(source))
@@ -142,13 +151,22 @@ impl FileSource for RecordSource {
     }
 }
 
+impl RecordSource {
+    /// The file is opened when its turn comes.
+    fn work(&self, file: &PartitionedFile) -> Work<RecordBatch> {
+        let (number, runtime) = (file.extension().map(|FileNumber(number)| *number), self.runtime.clone());
+        let RecordTable { input, schema, read } = self.table.clone();
+        let number = number.ok_or_else(|| Error::internal("a file has no number"));
+        Work::after(async move { read::batches(&input, number?, schema, runtime) }).map(move |batch| {
+            read.add(batch.num_rows());
+            Ok(batch)
+        })
+    }
+}
+
 impl FileOpener for RecordSource {
     fn open(&self, file: PartitionedFile) -> DataFusionResult<FileOpenFuture> {
-        let FileNumber(number) = file.extension().ok_or_else(|| Error::internal("a file has no number"))?;
-        let RecordTable { input, schema, read } = self.table.clone();
-        let batches = read::batches(&input, *number, schema, self.runtime.clone())?;
-        let batches =
-            batches.inspect_ok(move |batch| read.add(batch.num_rows())).map_err(DataFusionError::from);
+        let batches = self.work(&file).run(&self.runtime.pool).map_err(DataFusionError::from);
         Ok(futures::future::ok(batches.boxed()).boxed())
     }
 }

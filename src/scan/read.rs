@@ -8,42 +8,36 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, FixedSizeBinaryArray, RecordBatch, UInt64Array};
 use arrow::buffer::Buffer;
 use arrow::datatypes::SchemaRef;
-use futures::stream::{self, BoxStream};
-use futures::{StreamExt, TryStreamExt};
+use futures::stream;
 use ironjoin_record::{DETECTION_BYTES, Framer, Framing, FramingError};
 
 use crate::dataset::{Input, InputFile, first_place};
 use crate::engine::{Progress, Runtime, Task, Work};
 use crate::error::{Error, Result};
 
+/// Records, and how many come before them in their file.
+type Numbered = (ArrayRef, u64);
+
 pub(super) fn batches(
     input: &Input,
     number: usize,
     schema: SchemaRef,
     runtime: Arc<Runtime>,
-) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+) -> Result<Work<RecordBatch>> {
     let (file, framing) = input.files.get(number).ok_or_else(|| Error::internal("no such file"))?.clone();
     let records = match (&framing, file.size()) {
         (&Framing::Fixed { length }, Some(size)) => in_parallel(file, size, length, runtime)?,
         _ => in_sequence(file, framing, runtime)?,
     };
-    let mut next = first_place(number);
-    let numbered = records.map(move |records| {
-        let records = records?;
-        let places = UInt64Array::from_iter_values(next..next + records.len() as u64);
-        next += records.len() as u64;
+    Ok(records.map(move |(records, before)| {
+        let first = first_place(number) + before;
+        let places = UInt64Array::from_iter_values(first..first + records.len() as u64);
         Ok(RecordBatch::try_new(schema.clone(), vec![records, Arc::new(places)])?)
-    });
-    Ok(numbered.boxed())
+    }))
 }
 
 /// Fixed records start at known offsets, so any thread can read any stretch.
-fn in_parallel(
-    input: InputFile,
-    size: u64,
-    length: usize,
-    runtime: Arc<Runtime>,
-) -> Result<BoxStream<'static, Result<ArrayRef>>> {
+fn in_parallel(input: InputFile, size: u64, length: usize, runtime: Arc<Runtime>) -> Result<Work<Numbered>> {
     let block = (runtime.sizes.read / length).max(1) * length;
     let shared = Arc::new((input.file()?, input, runtime.progress.clone()));
     let tasks = (0..size).step_by(block).map(move |start| {
@@ -52,11 +46,11 @@ fn in_parallel(
             let (file, input, progress) = shared.as_ref();
             let bytes = read_at(file, input, start, (size - start).min(block as u64) as usize)?;
             progress.advance(Progress::READING, bytes.len());
-            Ok(Arc::new(FixedSizeBinaryArray::try_new(length as i32, Buffer::from_vec(bytes), None)?)
-                as ArrayRef)
+            let records = FixedSizeBinaryArray::try_new(length as i32, Buffer::from_vec(bytes), None)?;
+            Ok((Arc::new(records) as ArrayRef, start / length as u64))
         })
     });
-    Ok(Work::from_tasks(tasks).run(&runtime.pool))
+    Ok(Work::from_tasks(tasks))
 }
 
 fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<Vec<u8>> {
@@ -74,17 +68,14 @@ fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<
 }
 
 /// Other records are found one after another. Only that is serial: later steps run on every core.
-fn in_sequence(
-    input: InputFile,
-    framing: Framing,
-    runtime: Arc<Runtime>,
-) -> Result<BoxStream<'static, Result<ArrayRef>>> {
+fn in_sequence(input: InputFile, framing: Framing, runtime: Arc<Runtime>) -> Result<Work<Numbered>> {
     let pool = runtime.pool.clone();
     let sequence = Sequence {
         reader: input.reader()?,
         framer: Framer::new(framing),
         unframed: Buffer::default(),
         bytes_read: 0,
+        records_given: 0,
         at_end: false,
         failure: None,
         input,
@@ -92,7 +83,7 @@ fn in_sequence(
     };
     let next =
         move |mut sequence: Sequence| pool.spawn(move || Ok(sequence.next()?.map(|found| (found, sequence))));
-    Ok(stream::try_unfold(sequence, next).into_stream().boxed())
+    Ok(Work::ready(stream::try_unfold(sequence, next)))
 }
 
 struct Sequence {
@@ -101,6 +92,7 @@ struct Sequence {
     framer: Framer,
     unframed: Buffer,
     bytes_read: u64,
+    records_given: u64,
     at_end: bool,
     /// Held back until the good records before it have been given, which may be all that a job wants.
     failure: Option<FramingError>,
@@ -108,7 +100,7 @@ struct Sequence {
 }
 
 impl Sequence {
-    fn next(&mut self) -> Result<Option<ArrayRef>> {
+    fn next(&mut self) -> Result<Option<Numbered>> {
         let mut starved = self.unframed.len() <= self.runtime.sizes.read / 2;
         loop {
             if let Some(failure) = self.failure.take() {
@@ -121,7 +113,9 @@ impl Sequence {
             self.unframed = self.unframed.slice(split.consumed);
             self.failure = split.error;
             if !split.records.is_empty() {
-                return Ok(Some(split.records));
+                let before = self.records_given;
+                self.records_given += split.records.len() as u64;
+                return Ok(Some((split.records, before)));
             }
             if self.at_end && split.consumed == 0 && self.failure.is_none() {
                 return Ok(None);

@@ -81,7 +81,11 @@ impl OutputFile {
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).map_err(|cause| Error::io("write", &self.destination, &cause))
+        self.file.write_all(bytes).map_err(|cause| self.write_error(&cause))
+    }
+
+    pub fn write_error(&self, cause: &io::Error) -> Error {
+        Error::io("write", &self.destination, cause)
     }
 
     /// For encoders that write into a buffer, so that a failed write is reported as ours.

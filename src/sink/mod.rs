@@ -17,7 +17,7 @@ use futures::TryStreamExt;
 pub(crate) use self::file::{Destination, OutputFile};
 pub(crate) use self::records::{RecordSink, RecordsMade};
 use crate::dataset::{Compression, DataSet, Format};
-use crate::engine::{Pool, Work};
+use crate::engine::{Pool, Runtime, Work};
 use crate::error::{Error, Result};
 
 /// How rows become bytes.
@@ -70,7 +70,13 @@ impl Sink {
     }
 
     /// Creates the file first, so that a bad path fails before the work is done.
-    pub async fn write(&self, work: Work<RecordBatch>, schema: SchemaRef, pool: &Pool) -> Result<Written> {
+    pub async fn write(
+        &self,
+        work: Work<RecordBatch>,
+        schema: SchemaRef,
+        runtime: &Runtime,
+    ) -> Result<Written> {
+        let pool = &runtime.pool;
         let mut file = self.destination.create()?;
         if file.is_terminal()
             && !matches!(self.encoding, Encoding::Csv | Encoding::JsonLines | Encoding::Table)
@@ -81,7 +87,7 @@ impl Sink {
         let rows = match &self.encoding {
             Encoding::Records(sink) => sink.write(work, &mut file, pool).await?,
             Encoding::Parquet(compression) => {
-                parquet::write(work, schema, *compression, &mut file, pool).await?
+                parquet::write(work, schema, *compression, &mut file, runtime).await?
             }
             Encoding::Arrow => write_arrow(work, &schema, &mut file, pool).await?,
             Encoding::Csv => text::write_csv(work, schema, &mut file, pool).await?,

@@ -11,6 +11,8 @@ pub enum Error {
     /// `row` counts from the start of the batch that was being added.
     #[error("row {row} has a lower key than the row before it")]
     OutOfOrder { row: usize },
+    #[error("cannot use a temporary file in {}: {cause}", folder.display())]
+    Spill { folder: std::path::PathBuf, cause: std::io::Error },
     #[error(transparent)]
     Arrow(#[from] ArrowError),
 }

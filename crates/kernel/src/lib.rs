@@ -7,22 +7,32 @@
 //! 5. [`Merged::batch`] gives any stretch of the result, so a huge m x n result streams.
 //!
 //! Inputs that are in order already skip steps 2 to 4 and go through [`StreamMerge`].
+//! Runs that do not fit in memory are sorted into a [`SpillFile`], and come back through [`RunMerge`].
 //! Every sort is stable. Steps 2, 4 and 5 are plain functions, for the caller to run on any thread.
 
+mod arena;
+mod copy;
 mod error;
 mod gather;
 mod keys;
+mod large_key;
 mod merge;
 mod normalize;
 mod order;
 mod ranges;
 mod rows;
+mod run_merge;
+mod spill;
 mod stream;
 
+pub use arena::Arena;
 pub use error::Error;
 pub use keys::Keys;
+pub use large_key::{KeyLimits, Share};
 pub use merge::{JoinRule, Merged, Tally};
 pub use normalize::{KeyField, KeyKind, Normalized, Normalizer, Sign};
 pub use ranges::{Ranges, Run};
 pub use rows::Rows;
+pub use run_merge::{RunBlock, RunMerge};
+pub use spill::{Block, SpillFile, SpillFolder};
 pub use stream::{Step, StreamMerge};

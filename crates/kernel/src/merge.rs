@@ -42,7 +42,7 @@ pub(crate) struct Sorted {
 impl Sorted {
     pub fn sort(rows: Rows) -> Self {
         let order = sorted_order(rows.keys().whole());
-        Self { keys: rows.take_keys(&order), columns: rows.into_parts().1, order: Some(order) }
+        Self { keys: rows.take_keys(&order, None), columns: rows.into_parts().1, order: Some(order) }
     }
 
     pub fn as_given(rows: Rows) -> Self {
@@ -61,7 +61,7 @@ impl Sorted {
         }
         let nulls = present.map(NullBuffer::new).filter(|nulls| nulls.null_count() > 0);
         let rows = UInt32Array::new(rows.into(), nulls);
-        self.columns.iter().map(|column| gather::take(column, &rows)).collect()
+        self.columns.iter().map(|column| gather::take(column, &rows, None)).collect()
     }
 }
 
@@ -119,9 +119,19 @@ impl Merged {
     /// About how many bytes a joined row takes.
     pub fn row_bytes(&self) -> usize {
         let columns = self.sides.iter().flat_map(|side| &side.columns);
-        let per_row =
-            |column: &ArrayRef| column.to_data().get_slice_memory_size().unwrap_or(0) / column.len().max(1);
-        columns.map(per_row).sum()
+        columns.map(|column| gather::size_of(column) / column.len().max(1)).sum()
+    }
+
+    /// The matched words of each key that gives at least `least` pairs, with its rows on each side.
+    pub fn keys_giving(&self, least: u64) -> impl Iterator<Item = (&[u8], [usize; 2])> {
+        let groups = if self.len() < least { &[] } else { &self.groups[..] };
+        let keys = self.sides[0].keys.leading(self.rule.matched_words);
+        let large = groups
+            .iter()
+            .filter(move |group| u64::from(group.len[0]) * u64::from(group.len[1]) >= least.max(1));
+        large.map(move |group| {
+            (keys.get(group.start[0] as usize).as_flattened(), group.len.map(|len| len as usize))
+        })
     }
 
     pub fn tally(&self) -> Tally {

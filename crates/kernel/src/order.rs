@@ -1,15 +1,14 @@
 //! The stable sort: from keys to the order of their rows.
 //!
 //! Real keys are mostly bits that never change: leading zeros, the zones of digits, a common prefix.
-//! So the first 32 bits that do vary are packed beside the row number and radix sorted. Rows that tie
+//! So the first few bits that do vary are packed beside the row number and radix sorted. Rows that tie
 //! on them are sorted the same way on the bits that follow, or by comparison when they are few.
-
-use std::ops::Range;
 
 use crate::keys::{KeyView, compare};
 
-const PREFIX_BITS: u32 = 32;
-const MAX_DIGIT_BITS: u32 = 11;
+/// Two passes of the radix sort, which tell apart most of a run or a range.
+const PREFIX_BITS: u32 = 24;
+const MAX_DIGIT_BITS: u32 = 12;
 /// Below this many rows, counting buckets costs more than comparing keys.
 const FEW_ROWS: usize = 96;
 
@@ -35,14 +34,20 @@ pub(crate) fn sorted_order(keys: KeyView) -> Vec<u32> {
         let prefix = fill_prefixes(group, keys, first_word);
         radix_sort(group, &mut scratch, prefix.bits);
         let Some(next_word) = prefix.unfinished_word else { continue };
-        let mut start = range.start;
-        for ties in group.chunk_by_mut(|a, b| (a ^ b) >> 32 == 0) {
-            let place: Range<usize> = start..start + ties.len();
-            start = place.end;
-            match ties.len() {
-                1 => {}
-                2..=FEW_ROWS => sort_by_comparing(ties, keys, next_word),
-                _ => unsorted.push((place, next_word)),
+        // Most ties are duplicates, which are in order already. Looking only for descents skips them
+        // without a mispredicted branch.
+        let key = |entry: Entry| &keys.get(row_of(entry))[first_word..];
+        let mut at = 1;
+        while let Some(found) =
+            group[at - 1..].windows(2).position(|pair| compare(key(pair[0]), key(pair[1])).is_gt())
+        {
+            let descent = at + found;
+            let is_tied = |entry: &&Entry| (**entry ^ group[descent]) >> 32 == 0;
+            let start = descent - group[..descent].iter().rev().take_while(is_tied).count();
+            at = descent + group[descent..].iter().take_while(is_tied).count();
+            match at - start {
+                ..=FEW_ROWS => sort_by_comparing(&mut group[start..at], keys, next_word),
+                _ => unsorted.push((range.start + start..range.start + at, next_word)),
             }
         }
     }

@@ -14,10 +14,10 @@ use std::cmp::Ordering;
 use arrow_buffer::Buffer;
 use rayon::prelude::*;
 
-use crate::keys::{KeyView, Word, compare};
+use crate::keys::{KeyView, compare};
 use crate::merge::Sorted;
 use crate::order::sorted_order;
-use crate::{Error, JoinRule, Keys, Merged, Rows, gather};
+use crate::{Arena, Error, JoinRule, Keys, Merged, Rows, copy};
 
 const SAMPLES_PER_RANGE: usize = 32;
 /// With very many runs, ranges grow so that each still takes about this many rows from a run.
@@ -25,11 +25,11 @@ const MIN_ROWS_PER_CUT: usize = 16;
 
 /// A batch of rows in key order.
 #[derive(Debug)]
-pub struct Run(Rows);
+pub struct Run(pub(crate) Rows);
 
 impl Run {
-    pub fn sort(rows: &Rows) -> Result<Self, Error> {
-        rows.sorted().map(Self)
+    pub fn sort(rows: &Rows, arena: &Arena) -> Result<Self, Error> {
+        rows.sorted(Some(arena)).map(Self)
     }
 
     pub fn memory_size(&self) -> usize {
@@ -44,7 +44,8 @@ struct Side {
     runs: Vec<(Rows, Vec<u32>)>,
 }
 
-/// The runs of one or two sides, cut into the same key ranges. Equal keys share a range.
+/// The runs of one or two sides, cut into the same key ranges. With two sides, equal keys share a range.
+/// With one, a key is split between ranges if it is large.
 #[derive(Debug)]
 pub struct Ranges<const SIDES: usize> {
     sides: [Side; SIDES],
@@ -61,10 +62,11 @@ impl<const SIDES: usize> Ranges<SIDES> {
             }
         }
         let all: Vec<&Rows> = sides.iter().flat_map(|(_, runs)| runs).map(|run| &run.0).collect();
-        let splitters = choose_splitters(&all, words.max(1), range_bytes);
+        let (splitters, from_runs) = choose_splitters(&all, words.max(1), range_bytes, SIDES == 1);
         let sides = sides.map(|(like, runs)| {
-            let runs = runs.into_par_iter().map(|Run(rows)| {
-                let cuts = find_cuts(rows.keys().leading(words), splitters.whole());
+            let runs = runs.into_par_iter().enumerate().map(|(number, Run(rows))| {
+                let cuts =
+                    find_cuts(rows.keys().leading(words), splitters.whole(), |at| number < from_runs[at]);
                 (rows, cuts)
             });
             Side { empty: like.slice(0..0), runs: runs.collect() }
@@ -74,6 +76,23 @@ impl<const SIDES: usize> Ranges<SIDES> {
 
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    /// About the size of the largest range, all sides together.
+    pub fn largest_bytes(&self) -> usize {
+        let mut sizes = vec![0; self.count];
+        for (rows, cuts) in self.sides.iter().flat_map(|side| &side.runs) {
+            let row_bytes = rows.memory_size() / rows.len().max(1);
+            sizes
+                .iter_mut()
+                .zip(cuts.windows(2))
+                .for_each(|(size, cut)| *size += (cut[1] - cut[0]) as usize * row_bytes);
+        }
+        sizes.into_iter().max().unwrap_or(0)
+    }
+
+    pub fn into_runs(self) -> [Vec<Run>; SIDES] {
+        self.sides.map(|side| side.runs.into_iter().map(|(rows, _)| Run(rows)).collect())
     }
 
     fn load(&self, side: usize, range: usize) -> Result<Rows, Error> {
@@ -87,7 +106,7 @@ impl<const SIDES: usize> Ranges<SIDES> {
 impl Ranges<1> {
     /// The rows of a range below [`count`](Self::count), in key order.
     pub fn sorted(&self, range: usize) -> Result<Rows, Error> {
-        self.load(0, range)?.sorted()
+        self.load(0, range)?.sorted(None)
     }
 }
 
@@ -99,43 +118,53 @@ impl Ranges<2> {
     }
 }
 
-/// The distinct keys at which a new range starts, in order.
-fn choose_splitters(runs: &[&Rows], words: usize, range_bytes: usize) -> Keys {
+/// The keys at which a new range starts, in order. With each comes the first run whose rows of that key
+/// are in the new range, which is 0 unless `split_keys`.
+fn choose_splitters(
+    runs: &[&Rows],
+    words: usize,
+    range_bytes: usize,
+    split_keys: bool,
+) -> (Keys, Vec<usize>) {
     let rows: usize = runs.iter().map(|run| run.len()).sum();
     let bytes: usize = runs.iter().map(|run| run.memory_size()).sum();
     let fitting = range_bytes / (bytes / rows.max(1)).max(1);
     let rows_per_range = fitting.max(runs.len() * MIN_ROWS_PER_CUT).max(1);
     let stride = rows_per_range.div_ceil(SAMPLES_PER_RANGE);
 
-    let mut sample: Vec<u8> = Vec::new();
+    let (mut sample, mut sampled_runs) = (Vec::<u8>::new(), Vec::new());
     for (number, run) in runs.iter().enumerate() {
         // Runs of like data have like quantiles, so each is sampled from another offset.
         let offset = ((number as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % stride;
         let keys = run.keys().leading(words);
         for row in (offset..keys.len()).step_by(stride) {
             sample.extend_from_slice(keys.get(row).as_flattened());
+            sampled_runs.push(if split_keys { number } else { 0 });
         }
     }
     let sample = Keys::new(Buffer::from_vec(sample), words);
     let view = sample.whole();
     let mut chosen: Vec<u32> =
         sorted_order(view).into_iter().step_by(rows_per_range / stride).skip(1).collect();
-    chosen.dedup_by_key(|row| view.get(*row as usize));
-    Keys::new(gather::take_bytes(sample.bytes(), words * 8, &chosen), words)
+    chosen.dedup_by_key(|row| (view.get(*row as usize), sampled_runs[*row as usize]));
+    let from_runs = chosen.iter().map(|&row| sampled_runs[row as usize]).collect();
+    (Keys::new(copy::take(sample.bytes(), words * 8, &chosen, None), words), from_runs)
 }
 
-fn find_cuts(keys: KeyView, splitters: KeyView) -> Vec<u32> {
+/// `equal_is_below` says, for each splitter, on which side of it this run's equal keys lie.
+fn find_cuts(keys: KeyView, splitters: KeyView, equal_is_below: impl Fn(usize) -> bool) -> Vec<u32> {
     // The run has left the cache, so walk it in strides that the processor can prefetch.
     let (len, stride) = (keys.len(), (keys.len() / (splitters.len() + 1) / 8).max(1));
-    let is_below = |row: usize, splitter: &[Word]| compare(keys.get(row), splitter) == Ordering::Less;
     let mut cuts = Vec::with_capacity(splitters.len() + 2);
     let mut row = 0;
     cuts.push(0);
-    for splitter in (0..splitters.len()).map(|index| splitters.get(index)) {
-        while row + stride <= len && is_below(row + stride - 1, splitter) {
+    for index in 0..splitters.len() {
+        let limit = if equal_is_below(index) { Ordering::Equal } else { Ordering::Less };
+        let is_below = |row: usize| compare(keys.get(row), splitters.get(index)) <= limit;
+        while row + stride <= len && is_below(row + stride - 1) {
             row += stride;
         }
-        while row < len && is_below(row, splitter) {
+        while row < len && is_below(row) {
             row += 1;
         }
         cuts.push(row as u32);

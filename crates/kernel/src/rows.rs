@@ -3,7 +3,7 @@ use std::ops::Range;
 use arrow_array::{ArrayRef, UInt32Array};
 
 use crate::order::sorted_order;
-use crate::{Error, Keys, gather};
+use crate::{Arena, Error, Keys, copy, gather};
 
 /// Keys, and the columns that travel with them.
 #[derive(Clone, Debug)]
@@ -39,25 +39,30 @@ impl Rows {
         &self.columns
     }
 
-    pub fn into_parts(self) -> (Keys, Vec<ArrayRef>) {
+    pub(crate) fn into_parts(self) -> (Keys, Vec<ArrayRef>) {
         (self.keys, self.columns)
     }
 
-    /// The bytes held, counting the whole of any buffer that is shared.
+    /// The keys, and then the other columns.
+    pub fn into_columns(mut self) -> Result<Vec<ArrayRef>, Error> {
+        self.columns.insert(0, self.keys.into_array()?);
+        Ok(self.columns)
+    }
+
     pub fn memory_size(&self) -> usize {
-        self.keys.bytes().len() + self.columns.iter().map(|c| c.get_buffer_memory_size()).sum::<usize>()
+        self.keys.bytes().len() + self.columns.iter().map(gather::size_of).sum::<usize>()
     }
 
     /// A copy in key order. Rows with equal keys keep their order.
-    pub fn sorted(&self) -> Result<Self, Error> {
+    pub fn sorted(&self, arena: Option<&Arena>) -> Result<Self, Error> {
         let order = UInt32Array::from(sorted_order(self.keys.whole()));
-        let columns = self.columns.iter().map(|column| gather::take(column, &order));
-        Ok(Self { keys: self.take_keys(order.values()), columns: columns.collect::<Result<_, _>>()? })
+        let columns = self.columns.iter().map(|column| gather::take(column, &order, arena));
+        Ok(Self { keys: self.take_keys(order.values(), arena), columns: columns.collect::<Result<_, _>>()? })
     }
 
-    pub(crate) fn take_keys(&self, rows: &[u32]) -> Keys {
+    pub(crate) fn take_keys(&self, rows: &[u32], arena: Option<&Arena>) -> Keys {
         let words = self.keys.words();
-        Keys::new(gather::take_bytes(self.keys.bytes(), words * 8, rows), words)
+        Keys::new(copy::take(self.keys.bytes(), words * 8, rows, arena), words)
     }
 
     pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
@@ -73,8 +78,8 @@ impl Rows {
     /// Stretches of rows shaped like `self`, end to end.
     pub(crate) fn concat(&self, parts: &[(&Self, Range<usize>)]) -> Result<Self, Error> {
         let words = self.keys.words();
-        let keys = parts.iter().map(|(part, rows)| (part.keys.bytes(), rows.clone()));
-        let keys = Keys::new(gather::concat_bytes(words * 8, keys), words);
+        let keys: Vec<_> = parts.iter().map(|(part, rows)| (part.keys.bytes(), rows.clone())).collect();
+        let keys = Keys::new(copy::concat(words * 8, &keys), words);
         let columns = self.columns.iter().enumerate().map(|(index, like)| {
             let parts: Vec<_> =
                 parts.iter().map(|(part, rows)| (&part.columns[index], rows.clone())).collect();

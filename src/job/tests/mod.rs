@@ -164,9 +164,10 @@ fn run(
         }
     }
     let mut size = || pick(random, &[1, 100, 2000, 1 << 20]);
-    let sizes = Sizes { read: size(), range: size(), batch: size() };
+    let (read, range, batch, block, key, memory) = (size(), size(), size(), size(), size(), size());
+    let sizes = Some(Sizes { read, range, batch, block, key, fan_in: pick(random, &[2, 5, 96]), ..Sizes::default() });
     let engine =
-        Engine::new(&Settings { threads: NonZeroUsize::new(pick(random, &[1, 2, 3, 8])), sizes }).unwrap();
+        Engine::new(&Settings { threads: NonZeroUsize::new(pick(random, &[1, 2, 3, 8])), memory: Some(memory * 4), temp_dir: None, sizes }).unwrap();
     let job = prepare(
         Source::new("job", text.as_str()),
         &Bindings::parse(&bindings).unwrap(),

@@ -1,0 +1,77 @@
+//! How much memory a run may use, and the sizes of its units of work. None of them changes a result.
+
+use std::fs;
+
+/// Of the memory that the machine or the container has.
+const DEFAULT_SHARE: f64 = 0.6;
+const FALLBACK: usize = 4 << 30;
+
+/// In bytes, but for `fan_in`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sizes {
+    /// What one task reads, which becomes one sorted run.
+    pub read: usize,
+    /// One key range, both sides together.
+    pub range: usize,
+    /// One batch of joined rows.
+    pub batch: usize,
+    /// One read or write of a spill file.
+    pub block: usize,
+    /// How many spilled runs are merged at once.
+    pub fan_in: usize,
+    /// The most of one key's rows that is held whole.
+    pub key: usize,
+    /// One row group of Parquet, before it is encoded.
+    pub row_group: usize,
+}
+
+impl Sizes {
+    /// Work in flight is not reserved from the memory pool, so it is kept to a small part of the limit.
+    pub fn fitting(memory: usize, threads: usize) -> Self {
+        let share = |parts: usize, most: usize| (memory / parts).clamp(16 << 10, most);
+        Self {
+            read: share(32 * threads, tuned("IJ_READ", 1 << 20)),
+            range: share(32 * threads, tuned("IJ_RANGE", 2 << 20)),
+            batch: share(256 * threads, tuned("IJ_BATCH", 128 << 10)),
+            block: share(512, 2 << 20),
+            fan_in: 96,
+            key: share(16 * threads, 64 << 20),
+            row_group: share(4 * (threads + 2), tuned("IJ_GROUP", 32 << 20)),
+        }
+    }
+}
+
+fn tuned(name: &str, default: usize) -> usize {
+    std::env::var(name).ok().and_then(|v| v.parse::<usize>().ok()).map_or(default, |v| v << 10)
+}
+
+impl Default for Sizes {
+    fn default() -> Self {
+        Self::fitting(FALLBACK, 1)
+    }
+}
+
+pub(crate) fn default_memory() -> usize {
+    let limit = [kilobytes("/proc/meminfo", "MemTotal:"), container_limit()].into_iter().flatten().min();
+    limit.map_or(FALLBACK, |limit| (limit as f64 * DEFAULT_SHARE) as usize)
+}
+
+/// The most that this process has had resident, where the system says.
+pub(crate) fn peak_memory() -> Option<u64> {
+    kilobytes("/proc/self/status", "VmHWM:")
+}
+
+fn kilobytes(file: &str, label: &str) -> Option<u64> {
+    let text = fs::read_to_string(file).ok()?;
+    let number = text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?;
+    Some(number.parse::<u64>().ok()? << 10)
+}
+
+/// The lowest limit of this process's control group and those above it.
+fn container_limit() -> Option<u64> {
+    let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
+    let own = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
+    let files = own.ancestors().map(|group| format!("/sys/fs/cgroup{}/memory.max", group.display()));
+    let files = files.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".into()]);
+    files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
+}
