@@ -16,6 +16,8 @@ mod scan;
 mod sink;
 mod source;
 mod summary;
+#[cfg(test)]
+mod testing;
 mod text;
 
 use error::Error;
