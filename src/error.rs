@@ -20,7 +20,7 @@ pub enum ErrorKind {
     /// The content of a data set.
     Data,
     Io,
-    /// The reader of an output went away.
+    /// The reader of standard output went away.
     ClosedPipe,
     /// A fault in ironjoin.
     Internal,
@@ -61,9 +61,11 @@ impl Error {
 
     /// `action` completes "cannot ...".
     pub(crate) fn io(action: &str, file: impl Display, cause: &io::Error) -> Self {
-        let closed = cause.kind() == io::ErrorKind::BrokenPipe;
-        let kind = if closed { ErrorKind::ClosedPipe } else { ErrorKind::Io };
-        Self::new(kind, format!("cannot {action} {file}: {cause}"))
+        Self::new(ErrorKind::Io, format!("cannot {action} {file}: {cause}"))
+    }
+
+    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
     }
 
     pub(crate) fn at(self, place: impl Display) -> Self {
@@ -127,6 +129,12 @@ impl From<Vec<Diagnostic>> for Error {
 impl From<arrow::error::ArrowError> for Error {
     fn from(error: arrow::error::ArrowError) -> Self {
         DataFusionError::from(error).into()
+    }
+}
+
+impl From<ironjoin_record::LayoutError> for Error {
+    fn from(error: ironjoin_record::LayoutError) -> Self {
+        Self::new(ErrorKind::Source, error)
     }
 }
 

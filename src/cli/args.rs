@@ -39,6 +39,9 @@ pub(super) struct Common {
     /// Where spilled data goes [default: $TMPDIR, or /tmp]
     #[arg(long, global = true, value_name = "FOLDER")]
     pub temp_dir: Option<PathBuf>,
+    /// Wait until outputs are on disk before giving them their names
+    #[arg(long, global = true)]
+    pub sync: bool,
     /// Print the plan and what each byte of the result is, and run nothing
     #[arg(long, global = true)]
     pub explain: bool,

@@ -33,6 +33,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return if usage.use_stderr() { FAILURE } else { 0 };
         }
     };
+    crate::sink::clean_up_when_interrupted();
     // Created first, so that a bad path fails before anything is written.
     let report = match common.report.as_deref().map(create_report).transpose() {
         Ok(report) => report,
@@ -85,8 +86,8 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
 }
 
 fn start_engine(common: &Common) -> Result<Engine> {
-    let Common { threads, memory, .. } = *common;
-    let engine = Engine::new(&Settings { threads, memory, temp_dir: common.temp_dir.clone(), sizes: None })?;
+    let Common { threads, memory, sync, .. } = *common;
+    let engine = Engine::new(&Settings { threads, memory, sync, temp_dir: common.temp_dir.clone(), sizes: None })?;
     engine.runtime().progress.send_alerts_to(|alert| tell(&format!("warning: {}\n", printable(alert))));
     Ok(engine)
 }

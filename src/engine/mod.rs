@@ -37,6 +37,8 @@ pub(crate) struct Settings {
     pub memory: Option<usize>,
     /// By default, the system's.
     pub temp_dir: Option<PathBuf>,
+    /// Outputs are on disk before they are published.
+    pub sync: bool,
     /// By default, sizes that fit the memory.
     pub sizes: Option<Sizes>,
 }
@@ -49,6 +51,7 @@ pub(crate) struct Runtime {
     pub progress: Arc<Progress>,
     pub memory: Arc<dyn MemoryPool>,
     pub spill_folder: Arc<SpillFolder>,
+    pub sync: bool,
 }
 
 impl Runtime {
@@ -66,6 +69,7 @@ impl Runtime {
                 progress: Arc::default(),
                 memory,
                 spill_folder: SpillFolder::new(std::env::temp_dir()),
+                sync: false,
             })
         })
     }
@@ -95,6 +99,7 @@ impl Engine {
             // The rest is for work in flight.
             memory: Arc::new(FairSpillPool::new(memory / 4 * 3)),
             spill_folder,
+            sync: settings.sync,
         });
         let environment = RuntimeEnvBuilder::new().with_memory_pool(runtime.memory.clone()).build_arc()?;
         let config = SessionConfig::new().with_target_partitions(threads).with_extension(runtime.clone());

@@ -35,7 +35,7 @@ impl Sizes {
             batch: share(256 * threads, tuned("IJ_BATCH", 128 << 10)),
             block: share(512, 2 << 20),
             fan_in: 96,
-            key: share(16 * threads, 64 << 20),
+            key: share(16 * threads, 256 << 20),
             row_group: share(4 * (threads + 2), tuned("IJ_GROUP", 32 << 20)),
         }
     }

@@ -13,7 +13,7 @@ mod stream_join;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
-use ironjoin_kernel::{Keys, Rows};
+use ironjoin_kernel::Rows;
 
 pub(crate) use self::concat::Concat;
 pub(crate) use self::decode::{BadValues, ColumnGroup, Decode, Presence};
@@ -29,8 +29,7 @@ fn exactly<const N: usize, T>(inputs: Vec<T>) -> Result<[T; N]> {
 }
 
 fn keyed_rows(batch: &RecordBatch) -> Result<Rows> {
-    let (keys, columns) = batch.columns().split_first().ok_or_else(|| Error::internal("a key is missing"))?;
-    Ok(Rows::new(Keys::from_array(keys)?, columns.to_vec())?)
+    Ok(Rows::from_columns(batch.columns())?)
 }
 
 fn keyed_batch(schema: &SchemaRef, rows: Rows) -> Result<RecordBatch> {

@@ -1,5 +1,6 @@
 //! Outputs. Every sink encodes on all cores, appends in order, and appears whole or not at all.
 
+mod claims;
 mod file;
 mod parquet;
 mod records;
@@ -14,6 +15,7 @@ use arrow::datatypes::SchemaRef;
 use arrow::ipc::writer::FileWriter;
 use futures::TryStreamExt;
 
+pub(crate) use self::claims::clean_up_when_interrupted;
 pub(crate) use self::file::{Destination, OutputFile};
 pub(crate) use self::records::{RecordSink, RecordsMade};
 use crate::dataset::{Compression, DataSet, Format};
@@ -94,6 +96,7 @@ impl Sink {
             Encoding::JsonLines => text::write_json_lines(work, &mut file, pool).await?,
             Encoding::Table => table::write(work, &schema, &mut file, pool).await?,
         };
+        file.complete(runtime.sync)?;
         Ok(Written { file, rows })
     }
 }

@@ -4,6 +4,7 @@
 mod commands;
 mod dds;
 mod failures;
+mod faults;
 mod folder;
 mod records;
 mod typed;

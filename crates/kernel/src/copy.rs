@@ -1,7 +1,7 @@
 //! The loops that move nearly all the bytes of a join. They wait on memory, so they ask for it early.
 #![allow(unsafe_code)]
 
-use std::ops::Range;
+use std::mem::MaybeUninit;
 
 use arrow_buffer::Buffer;
 
@@ -25,16 +25,14 @@ fn prefetch(bytes: &[u8], at: usize) {
     let _ = (bytes, at);
 }
 
-/// Stretches of rows of `width` bytes, end to end.
-pub(crate) fn concat(width: usize, stretches: &[(&[u8], Range<usize>)]) -> Buffer {
-    let bytes_of = |(data, rows): &(&[u8], Range<usize>)| data[rows.start * width..rows.end * width].len();
-    let mut out = allocate(None, stretches.iter().map(bytes_of).sum());
-    for (index, (data, rows)) in stretches.iter().enumerate() {
+pub(crate) fn concat(stretches: &[&[u8]]) -> Buffer {
+    let mut out = allocate(None, stretches.iter().map(|stretch| stretch.len()).sum());
+    for (index, stretch) in stretches.iter().enumerate() {
         // A stretch is too short for the processor to notice that it is being read in sequence.
-        if let Some((data, rows)) = stretches.get(index + 1) {
-            (rows.start * width..rows.end * width).step_by(LINE).take(32).for_each(|at| prefetch(data, at));
+        if let Some(later) = stretches.get(index + 2) {
+            (0..later.len().min(32 * LINE)).step_by(LINE).for_each(|at| prefetch(later, at));
         }
-        out.extend_from_slice(&data[rows.start * width..rows.end * width]);
+        out.extend_from_slice(stretch);
     }
     out.freeze().into()
 }
@@ -62,12 +60,7 @@ pub(crate) fn take(data: &[u8], width: usize, rows: &[u32], arena: Option<&Arena
 
 /// Copies `BLOCK` bytes for each row, and lets the next row overwrite the excess: a copy of constant
 /// length is a few instructions, and one of unknown length is a call. `BLOCK` is 0, or at least `width`.
-fn take_in_blocks<const BLOCK: usize>(
-    data: &[u8],
-    width: usize,
-    rows: &[u32],
-    out: &mut [std::mem::MaybeUninit<u8>],
-) {
+fn take_in_blocks<const BLOCK: usize>(data: &[u8], width: usize, rows: &[u32], out: &mut [MaybeUninit<u8>]) {
     for (done, &row) in rows.iter().enumerate() {
         if let Some(&later) = rows.get(done + ROWS_AHEAD).filter(|_| BLOCK != 8) {
             prefetch(data, later as usize * width);
@@ -75,10 +68,18 @@ fn take_in_blocks<const BLOCK: usize>(
         }
         let (from, to) = (&data[row as usize * width..], &mut out[done * width..]);
         match from.first_chunk::<BLOCK>() {
-            Some(block) if BLOCK > 0 => to[..BLOCK].write_copy_of_slice(block),
-            _ => to[..width].write_copy_of_slice(&from[..width]),
-        };
+            Some(block) if BLOCK > 0 => {
+                to[..BLOCK].write_copy_of_slice(block);
+            }
+            _ => copy_exactly(&from[..width], to),
+        }
     }
+}
+
+/// Out of line, or the compiler would make one call of this and the constant copy.
+#[inline(never)]
+fn copy_exactly(from: &[u8], to: &mut [MaybeUninit<u8>]) {
+    to[..from.len()].write_copy_of_slice(from);
 }
 
 #[cfg(test)]

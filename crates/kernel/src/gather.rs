@@ -23,15 +23,36 @@ pub(crate) fn take(column: &ArrayRef, rows: &UInt32Array, arena: Option<&Arena>)
     }
 }
 
-pub(crate) fn concat(like: &ArrayRef, parts: &[(&ArrayRef, Range<usize>)]) -> Result<ArrayRef, Error> {
-    let stretches: Option<Vec<_>> =
-        parts.iter().map(|(part, rows)| Some((plain(part)?.0, rows.clone()))).collect();
-    if let (Some((_, width)), Some(stretches)) = (plain(like), stretches) {
-        return shaped_like(like, copy::concat(width, &stretches), width, None);
+/// Like columns, from which stretches are taken again and again.
+#[derive(Debug)]
+pub(crate) struct Pieces {
+    like: ArrayRef,
+    columns: Vec<ArrayRef>,
+    /// If all are plain, their values and width. Asking each column every time would cost cache misses.
+    plain: Option<(Vec<Buffer>, usize)>,
+}
+
+impl Pieces {
+    pub fn new(like: &ArrayRef, columns: Vec<ArrayRef>) -> Self {
+        let values: Option<Vec<_>> = columns.iter().map(|column| Some(plain(column)?.0.clone())).collect();
+        Self { like: like.slice(0, 0), plain: values.zip(plain(like).map(|(_, width)| width)), columns }
     }
-    let mut slices: Vec<_> = parts.iter().map(|(part, rows)| part.slice(rows.start, rows.len())).collect();
-    slices.push(like.slice(0, 0));
-    Ok(arrow_select::concat::concat(&slices.iter().map(AsRef::as_ref).collect::<Vec<_>>())?)
+
+    /// Each stretch is the number of a column, and rows of it.
+    pub fn concat(&self, stretches: &[(usize, Range<usize>)]) -> Result<ArrayRef, Error> {
+        if let Some((values, width)) = &self.plain {
+            let bytes =
+                stretches.iter().map(|(column, rows)| &values[*column][rows.start * width..rows.end * width]);
+            return shaped_like(&self.like, copy::concat(&bytes.collect::<Vec<_>>()), *width, None);
+        }
+        let slices: Vec<_> = stretches
+            .iter()
+            .map(|(column, rows)| self.columns[*column].slice(rows.start, rows.len()))
+            .collect();
+        Ok(arrow_select::concat::concat(
+            &slices.iter().chain([&self.like]).map(AsRef::as_ref).collect::<Vec<_>>(),
+        )?)
+    }
 }
 
 /// About the bytes of a column's own rows, whatever buffers it shares.
@@ -43,11 +64,11 @@ pub(crate) fn size_of(column: &ArrayRef) -> usize {
 }
 
 /// The values and their width.
-fn plain(column: &ArrayRef) -> Option<(&[u8], usize)> {
+fn plain(column: &ArrayRef) -> Option<(&Buffer, usize)> {
     let column = column.as_ref();
     let found = downcast_primitive_array! {
-        column => (column.values().inner().as_slice(), column.data_type().primitive_width()?),
-        _ => column.as_fixed_size_binary_opt().map(|fixed| (fixed.value_data(), fixed.value_length() as usize))?,
+        column => (column.values().inner(), column.data_type().primitive_width()?),
+        _ => column.as_fixed_size_binary_opt().map(|fixed| (fixed.values(), fixed.value_length() as usize))?,
     };
     (found.1 > 0 && column.null_count() == 0).then_some(found)
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::merge::Sorted;
+use crate::rows::Batches;
 use crate::{Block, Error, JoinRule, Merged, Rows, SpillFile, SpillFolder};
 
 /// How much of one key's rows a stream merge keeps together, and keeps in memory.
@@ -70,7 +71,8 @@ impl KeyRows {
             return Ok(None);
         }
         let parts = self.parts.iter().map(Part::load).collect::<Result<Vec<_>, _>>()?;
-        like.concat(&parts.iter().map(|rows| (rows, 0..rows.len())).collect::<Vec<_>>()).map(Some)
+        let whole: Vec<_> = parts.iter().map(|rows| 0..rows.len()).enumerate().collect();
+        Batches::new(like, &parts)?.concat(&whole).map(Some)
     }
 }
 

@@ -1,16 +1,18 @@
 //! The stable sort: from keys to the order of their rows.
 //!
 //! Real keys are mostly bits that never change: leading zeros, the zones of digits, a common prefix.
-//! So the first few bits that do vary are packed beside the row number and radix sorted. Rows that tie
+//! So the first 32 bits that do vary are packed beside the row number and radix sorted. Rows that tie
 //! on them are sorted the same way on the bits that follow, or by comparison when they are few.
 
 use crate::keys::{KeyView, compare};
 
-/// Two passes of the radix sort, which tell apart most of a run or a range.
-const PREFIX_BITS: u32 = 24;
-const MAX_DIGIT_BITS: u32 = 12;
+const PREFIX_BITS: u32 = 32;
+const MAX_DIGIT_BITS: u32 = 11;
+const BUCKETS: usize = 1 << MAX_DIGIT_BITS;
 /// Below this many rows, counting buckets costs more than comparing keys.
-const FEW_ROWS: usize = 96;
+const FEW_ROWS: usize = 128;
+/// Prefixes are made for this many rows at a time, in loops that the compiler can vectorise.
+const CHUNK: usize = 256;
 
 /// A prefix in the high half and a row number in the low half.
 type Entry = u64;
@@ -31,17 +33,13 @@ pub(crate) fn sorted_order(keys: KeyView) -> Vec<u32> {
             sort_by_comparing(group, keys, first_word);
             continue;
         }
-        let prefix = fill_prefixes(group, keys, first_word);
-        radix_sort(group, &mut scratch, prefix.bits);
+        scratch.resize(group.len().max(scratch.len()), 0);
+        let scratch = &mut scratch[..group.len()];
+        let prefix = fill_prefixes(group, scratch, keys, first_word);
+        radix_sort(group, scratch, prefix.bits);
         let Some(next_word) = prefix.unfinished_word else { continue };
-        // Most ties are duplicates, which are in order already. Looking only for descents skips them
-        // without a mispredicted branch.
-        let key = |entry: Entry| &keys.get(row_of(entry))[first_word..];
         let mut at = 1;
-        while let Some(found) =
-            group[at - 1..].windows(2).position(|pair| compare(key(pair[0]), key(pair[1])).is_gt())
-        {
-            let descent = at + found;
+        while let Some(descent) = next_descent(group, at, keys, next_word) {
             let is_tied = |entry: &&Entry| (**entry ^ group[descent]) >> 32 == 0;
             let start = descent - group[..descent].iter().rev().take_while(is_tied).count();
             at = descent + group[descent..].iter().take_while(is_tied).count();
@@ -52,6 +50,21 @@ pub(crate) fn sorted_order(keys: KeyView) -> Vec<u32> {
         }
     }
     entries.iter().map(|&entry| entry as u32).collect()
+}
+
+/// The first entry from `from` on that ties with the one before it and has a lower key.
+fn next_descent(group: &[Entry], from: usize, keys: KeyView, word: usize) -> Option<usize> {
+    let mut pairs = group[from - 1..]
+        .windows(2)
+        .map(|pair| ((pair[0] ^ pair[1]) >> 32 == 0, row_of(pair[0]), row_of(pair[1])));
+    let found = match keys.words() {
+        // Most ties are duplicates, which come and go at random, so a short key does not branch on them.
+        1 => pairs.position(|(_, a, b)| keys.word(a, 0) > keys.word(b, 0)),
+        _ => {
+            pairs.position(|(tied, a, b)| tied && compare(&keys.get(a)[word..], &keys.get(b)[word..]).is_gt())
+        }
+    };
+    found.map(|found| from + found)
 }
 
 fn sort_by_comparing(group: &mut [Entry], keys: KeyView, first_word: usize) {
@@ -65,35 +78,34 @@ struct Prefix {
     unfinished_word: Option<usize>,
 }
 
-fn fill_prefixes(group: &mut [Entry], keys: KeyView, first_word: usize) -> Prefix {
+fn fill_prefixes(group: &mut [Entry], words: &mut [u64], keys: KeyView, first_word: usize) -> Prefix {
     let mut bits = 0;
     for index in first_word..keys.words() {
         if bits == PREFIX_BITS {
             return Prefix { bits, unfinished_word: Some(index) };
         }
-        let word = |entry: Entry| keys.word(row_of(entry), index);
-        let first = word(group[0]);
-        let mut varying = group.iter().fold(0, |varying, &entry| varying | (word(entry) ^ first));
-        if varying == 0 {
-            continue;
+        let (first, mut varying) = (keys.word(row_of(group[0]), index), 0);
+        for (word, &entry) in words.iter_mut().zip(group.iter()) {
+            *word = keys.word(row_of(entry), index);
+            varying |= *word ^ first;
         }
-        let earlier = if bits == 0 { 0 } else { u64::MAX };
-        let (mut stretches, mut taken) = (Vec::new(), 0);
-        while varying != 0 && bits + taken < PREFIX_BITS {
+        let earlier = !(u64::MAX >> bits) | u64::from(u32::MAX);
+        // Each is a stretch of varying bits, and the two shifts that bring it to its place in the entry.
+        let mut stretches = Vec::new();
+        while varying != 0 && bits < PREFIX_BITS {
             let above = varying.leading_zeros();
-            let length = (varying << above).leading_ones().min(PREFIX_BITS - bits - taken);
+            let length = (varying << above).leading_ones().min(PREFIX_BITS - bits);
             let mask = ((1 << length) - 1) << (64 - above - length);
-            stretches.push((mask, above - taken));
+            stretches.push((mask, above, bits));
             varying &= !mask;
-            taken += length;
+            bits += length;
         }
-        for entry in group.iter_mut() {
-            let word = word(*entry);
-            let packed = stretches.iter().fold(0, |packed, (mask, left)| packed | (word & mask) << left);
-            let prefix = ((*entry & earlier) >> 32) << taken | packed >> (64 - taken);
-            *entry = prefix << 32 | row_of(*entry) as u64;
+        for (entries, words) in group.chunks_mut(CHUNK).zip(words.chunks(CHUNK)) {
+            entries.iter_mut().for_each(|entry| *entry &= earlier);
+            for &(mask, up, down) in &stretches {
+                entries.iter_mut().zip(words).for_each(|(entry, word)| *entry |= (word & mask) << up >> down);
+            }
         }
-        bits += taken;
         if varying != 0 {
             return Prefix { bits, unfinished_word: Some(index) };
         }
@@ -101,43 +113,57 @@ fn fill_prefixes(group: &mut [Entry], keys: KeyView, first_word: usize) -> Prefi
     Prefix { bits, unfinished_word: None }
 }
 
-/// Sorts on the low `bits` bits of the prefixes, least significant digit first.
-fn radix_sort(group: &mut [Entry], scratch: &mut Vec<Entry>, bits: u32) {
+/// Sorts on the top `bits` bits, least significant digit first.
+fn radix_sort(group: &mut [Entry], scratch: &mut [Entry], bits: u32) {
     if bits == 0 || group.is_sorted() {
         return;
     }
-    let widest = MAX_DIGIT_BITS.min(group.len().ilog2());
-    let passes = bits.div_ceil(widest);
-    let digit_bits = bits.div_ceil(passes);
-    scratch.resize(group.len().max(scratch.len()), 0);
-    let scratch = &mut scratch[..group.len()];
+    match bits.div_ceil(MAX_DIGIT_BITS) {
+        1 => sort_in_passes::<1>(group, scratch, bits),
+        2 => sort_in_passes::<2>(group, scratch, bits),
+        _ => sort_in_passes::<3>(group, scratch, bits),
+    }
+}
+
+fn sort_in_passes<const PASSES: usize>(group: &mut [Entry], scratch: &mut [Entry], bits: u32) {
+    let digit_bits = bits.div_ceil(PASSES as u32);
+    let mask = ((1 << digit_bits) - 1) % BUCKETS;
+    let shifts: [u32; PASSES] =
+        std::array::from_fn(|pass| (64 - (PASSES - pass) as u32 * digit_bits).max(32));
+    let mut counts = [[0u32; BUCKETS]; PASSES];
+    in_eights(group, |entries| {
+        for (counts, shift) in counts.iter_mut().zip(shifts) {
+            entries.iter().for_each(|entry| counts[(entry >> shift) as usize & mask] += 1);
+        }
+    });
     let (mut from, mut to) = (group, scratch);
-    for pass in 0..passes {
-        scatter(from, to, 32 + pass * digit_bits, digit_bits);
+    for (next, shift) in counts.iter_mut().zip(shifts) {
+        let mut total = 0;
+        for slot in &mut next[..=mask] {
+            (*slot, total) = (total, total + *slot);
+        }
+        in_eights(from, |entries| {
+            let mut places = [0; 8];
+            for (place, entry) in places.iter_mut().zip(entries) {
+                let slot = &mut next[(entry >> shift) as usize & mask];
+                (*place, *slot) = (*slot, *slot + 1);
+            }
+            places.iter().zip(entries).for_each(|(&place, &entry)| to[place as usize] = entry);
+        });
         (from, to) = (to, from);
     }
-    if passes % 2 == 1 {
+    if PASSES % 2 == 1 {
         to.copy_from_slice(from);
     }
 }
 
-fn scatter(from: &[Entry], to: &mut [Entry], shift: u32, digit_bits: u32) {
-    const BUCKETS: usize = 1 << MAX_DIGIT_BITS;
-    let mask = ((1 << digit_bits) - 1) % BUCKETS;
-    let digit = |entry: Entry| (entry >> shift) as usize & mask;
-    let mut next = [0u32; BUCKETS];
-    for &entry in from {
-        next[digit(entry)] += 1;
-    }
-    let mut total = 0;
-    for slot in &mut next[..=mask] {
-        (*slot, total) = (total, total + *slot);
-    }
-    for &entry in from {
-        let slot = &mut next[digit(entry)];
-        to[*slot as usize] = entry;
-        *slot += 1;
-    }
+/// Loads eight entries before it stores for any of them, so that no load waits behind a store whose
+/// address is not yet known.
+#[inline(always)]
+fn in_eights(entries: &[Entry], mut work: impl FnMut(&[Entry])) {
+    let (eights, rest) = entries.as_chunks::<8>();
+    eights.iter().for_each(|&eight| work(&eight));
+    work(rest);
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@
 //! good for a pipe, a sorted file or a selective filter as for random keys, and nothing is read twice.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use arrow_buffer::Buffer;
 use rayon::prelude::*;
@@ -17,11 +18,12 @@ use rayon::prelude::*;
 use crate::keys::{KeyView, compare};
 use crate::merge::Sorted;
 use crate::order::sorted_order;
+use crate::rows::Batches;
 use crate::{Arena, Error, JoinRule, Keys, Merged, Rows, copy};
 
 const SAMPLES_PER_RANGE: usize = 32;
-/// With very many runs, ranges grow so that each still takes about this many rows from a run.
-const MIN_ROWS_PER_CUT: usize = 16;
+/// With very many runs, ranges grow so that each still takes about this many bytes from a run.
+const MIN_BYTES_PER_CUT: usize = 512;
 
 /// A batch of rows in key order.
 #[derive(Debug)]
@@ -39,9 +41,20 @@ impl Run {
 
 #[derive(Debug)]
 struct Side {
-    empty: Rows,
-    /// Each run, with the row at which each range starts in it and then its length.
-    runs: Vec<(Rows, Vec<u32>)>,
+    runs: Vec<Rows>,
+    batches: Batches,
+    /// For each range, and then for the end, the row at which it starts in each run.
+    cuts: Vec<Vec<u32>>,
+}
+
+impl Side {
+    fn stretches(&self, range: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let rows = self.cuts[range]
+            .iter()
+            .zip(&self.cuts[range + 1])
+            .map(|(&start, &end)| start as usize..end as usize);
+        rows.enumerate().filter(|(_, rows)| !rows.is_empty())
+    }
 }
 
 /// The runs of one or two sides, cut into the same key ranges. With two sides, equal keys share a range.
@@ -63,15 +76,19 @@ impl<const SIDES: usize> Ranges<SIDES> {
         }
         let all: Vec<&Rows> = sides.iter().flat_map(|(_, runs)| runs).map(|run| &run.0).collect();
         let (splitters, from_runs) = choose_splitters(&all, words.max(1), range_bytes, SIDES == 1);
-        let sides = sides.map(|(like, runs)| {
-            let runs = runs.into_par_iter().enumerate().map(|(number, Run(rows))| {
-                let cuts =
-                    find_cuts(rows.keys().leading(words), splitters.whole(), |at| number < from_runs[at]);
-                (rows, cuts)
+        let count = splitters.len() + 1;
+        let side = |(like, runs): (Rows, Vec<Run>)| {
+            let runs: Vec<Rows> = runs.into_iter().map(|run| run.0).collect();
+            let by_run = runs.par_iter().enumerate().map(|(number, rows)| {
+                find_cuts(rows.keys().leading(words), splitters.whole(), |at| number < from_runs[at])
             });
-            Side { empty: like.slice(0..0), runs: runs.collect() }
-        });
-        Ok(Self { sides, count: splitters.len() + 1 })
+            let by_run: Vec<Vec<u32>> = by_run.collect();
+            let cuts =
+                (0..=count).into_par_iter().map(|range| by_run.iter().map(|cuts| cuts[range]).collect());
+            Ok(Side { batches: Batches::new(&like, &runs)?, cuts: cuts.collect(), runs })
+        };
+        let sides: Vec<Side> = sides.into_iter().map(side).collect::<Result<_, Error>>()?;
+        Ok(Self { sides: sides.try_into().map_err(|_| Error::Mismatch)?, count })
     }
 
     pub fn count(&self) -> usize {
@@ -81,25 +98,22 @@ impl<const SIDES: usize> Ranges<SIDES> {
     /// About the size of the largest range, all sides together.
     pub fn largest_bytes(&self) -> usize {
         let mut sizes = vec![0; self.count];
-        for (rows, cuts) in self.sides.iter().flat_map(|side| &side.runs) {
-            let row_bytes = rows.memory_size() / rows.len().max(1);
-            sizes
-                .iter_mut()
-                .zip(cuts.windows(2))
-                .for_each(|(size, cut)| *size += (cut[1] - cut[0]) as usize * row_bytes);
+        for side in &self.sides {
+            let row_bytes: Vec<usize> =
+                side.runs.iter().map(|rows| rows.memory_size() / rows.len().max(1)).collect();
+            for (range, size) in sizes.iter_mut().enumerate() {
+                *size += side.stretches(range).map(|(run, rows)| rows.len() * row_bytes[run]).sum::<usize>();
+            }
         }
         sizes.into_iter().max().unwrap_or(0)
     }
 
     pub fn into_runs(self) -> [Vec<Run>; SIDES] {
-        self.sides.map(|side| side.runs.into_iter().map(|(rows, _)| Run(rows)).collect())
+        self.sides.map(|side| side.runs.into_iter().map(Run).collect())
     }
 
     fn load(&self, side: usize, range: usize) -> Result<Rows, Error> {
-        let side = &self.sides[side];
-        let parts =
-            side.runs.iter().map(|(rows, cuts)| (rows, cuts[range] as usize..cuts[range + 1] as usize));
-        side.empty.concat(&parts.filter(|(_, rows)| !rows.is_empty()).collect::<Vec<_>>())
+        self.sides[side].batches.concat(&self.sides[side].stretches(range).collect::<Vec<_>>())
     }
 }
 
@@ -128,8 +142,8 @@ fn choose_splitters(
 ) -> (Keys, Vec<usize>) {
     let rows: usize = runs.iter().map(|run| run.len()).sum();
     let bytes: usize = runs.iter().map(|run| run.memory_size()).sum();
-    let fitting = range_bytes / (bytes / rows.max(1)).max(1);
-    let rows_per_range = fitting.max(runs.len() * MIN_ROWS_PER_CUT).max(1);
+    let least = (runs.len() * MIN_BYTES_PER_CUT).min(range_bytes.saturating_mul(64));
+    let rows_per_range = (range_bytes.max(least) / (bytes / rows.max(1)).max(1)).max(1);
     let stride = rows_per_range.div_ceil(SAMPLES_PER_RANGE);
 
     let (mut sample, mut sampled_runs) = (Vec::<u8>::new(), Vec::new());

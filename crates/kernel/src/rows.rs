@@ -2,6 +2,7 @@ use std::ops::Range;
 
 use arrow_array::{ArrayRef, UInt32Array};
 
+use crate::gather::Pieces;
 use crate::order::sorted_order;
 use crate::{Arena, Error, Keys, copy, gather};
 
@@ -21,6 +22,12 @@ impl Rows {
             return Err(Error::RangeTooLarge(keys.len()));
         }
         Ok(Self { keys, columns })
+    }
+
+    /// The first column is the keys.
+    pub fn from_columns(columns: &[ArrayRef]) -> Result<Self, Error> {
+        let (keys, columns) = columns.split_first().ok_or(Error::Mismatch)?;
+        Self::new(Keys::from_array(keys)?, columns.to_vec())
     }
 
     pub fn len(&self) -> usize {
@@ -74,17 +81,25 @@ impl Rows {
         let types = |rows: &Self| rows.columns.iter().map(|c| c.data_type().clone()).collect::<Vec<_>>();
         self.keys.words() == other.keys.words() && types(self) == types(other)
     }
+}
 
-    /// Stretches of rows shaped like `self`, end to end.
-    pub(crate) fn concat(&self, parts: &[(&Self, Range<usize>)]) -> Result<Self, Error> {
-        let words = self.keys.words();
-        let keys: Vec<_> = parts.iter().map(|(part, rows)| (part.keys.bytes(), rows.clone())).collect();
-        let keys = Keys::new(copy::concat(words * 8, &keys), words);
-        let columns = self.columns.iter().enumerate().map(|(index, like)| {
-            let parts: Vec<_> =
-                parts.iter().map(|(part, rows)| (&part.columns[index], rows.clone())).collect();
-            gather::concat(like, &parts)
-        });
-        Self::new(keys, columns.collect::<Result<_, _>>()?)
+/// Batches of one shape, from which stretches are put end to end.
+#[derive(Debug)]
+pub(crate) struct Batches(Vec<Pieces>);
+
+impl Batches {
+    pub fn new(like: &Rows, batches: &[Rows]) -> Result<Self, Error> {
+        let batches =
+            batches.iter().map(|rows| rows.clone().into_columns()).collect::<Result<Vec<_>, _>>()?;
+        let pieces = |(index, like): (usize, &ArrayRef)| {
+            Pieces::new(like, batches.iter().map(|columns| columns[index].clone()).collect())
+        };
+        Ok(Self(like.clone().into_columns()?.iter().enumerate().map(pieces).collect()))
+    }
+
+    /// Each stretch is the number of a batch, and rows of it.
+    pub fn concat(&self, stretches: &[(usize, Range<usize>)]) -> Result<Rows, Error> {
+        let columns = self.0.iter().map(|pieces| pieces.concat(stretches)).collect::<Result<Vec<_>, _>>()?;
+        Rows::from_columns(&columns)
     }
 }

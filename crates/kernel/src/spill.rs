@@ -14,7 +14,7 @@ use arrow_buffer::Buffer;
 use arrow_ipc::reader::StreamDecoder;
 use arrow_ipc::writer::StreamWriter;
 
-use crate::{Error, Keys, Rows};
+use crate::{Error, Rows};
 
 /// Where spill files go, and how much has gone there.
 #[derive(Debug)]
@@ -92,6 +92,6 @@ impl Block {
         let batch = StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?;
         let batch = batch.filter(|batch| batch.num_rows() == self.rows);
         let batch = batch.ok_or_else(|| failed(io::ErrorKind::InvalidData.into()))?;
-        Rows::new(Keys::from_array(batch.column(0))?, batch.columns()[1..].to_vec())
+        Rows::from_columns(batch.columns())
     }
 }

@@ -2,18 +2,16 @@
 
 mod naive;
 
-use std::num::NonZeroUsize;
 use std::time::Instant;
 
 use ironjoin_syntax::Source;
-use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use self::naive::{Key, Pair, Side};
 use super::{JobOptions, prepare};
 use crate::dataset::Bindings;
-use crate::engine::{Engine, Settings, Sizes};
+use crate::testing::{Random, pick, random_engine};
 
 const FORMAT_PAIRS: &[[&str; 2]] = &[
     ["", ""],
@@ -41,10 +39,6 @@ const JOINS: &[(&str, [bool; 3])] = &[
 ];
 /// Every record has room for an RDW and then its number.
 const HEADER: usize = 6;
-
-fn pick<T: Copy>(random: &mut Random, choices: &[T]) -> T {
-    *choices.choose(random).unwrap()
-}
 
 fn key_length(random: &mut Random, format: &str, may_be_longest: bool) -> usize {
     let longest = match format {
@@ -163,11 +157,7 @@ fn run(
             bindings.push(format!("SORTJNF{}={},recfm={recfm},lrecl={length}", index + 1, path.display()));
         }
     }
-    let mut size = || pick(random, &[1, 100, 2000, 1 << 20]);
-    let (read, range, batch, block, key, memory) = (size(), size(), size(), size(), size(), size());
-    let sizes = Some(Sizes { read, range, batch, block, key, fan_in: pick(random, &[2, 5, 96]), ..Sizes::default() });
-    let engine =
-        Engine::new(&Settings { threads: NonZeroUsize::new(pick(random, &[1, 2, 3, 8])), memory: Some(memory * 4), temp_dir: None, sizes }).unwrap();
+    let engine = random_engine(random);
     let job = prepare(
         Source::new("job", text.as_str()),
         &Bindings::parse(&bindings).unwrap(),

@@ -61,5 +61,5 @@ fn dictionary_of(values: &[i64]) -> Option<Dictionary<i64>> {
     let delta_bits = bits::width_of(steps.max()?) + 1;
     let most = (1usize << delta_bits.checked_sub(4)?.min(20)).min(MOST_DISTINCT).min(values.len() / 4);
     let mut dictionary = Dictionary::new(values.len(), most);
-    dictionary.extend(values.iter().copied()).then_some(dictionary)
+    (dictionary.add(values.len(), |row| values[row]) && dictionary.finish()).then_some(dictionary)
 }

@@ -80,7 +80,7 @@ impl Pages {
     ) -> Result<()> {
         // Whole bytes of the validity bitmap, so that it can be copied as packed definition levels.
         let page_rows = (PAGE_BYTES / value_bytes.max(1)).max(1).next_multiple_of(8);
-        let (mut page, mut done) = (Vec::new(), 0);
+        let (mut page, mut done) = (Vec::with_capacity(PAGE_BYTES * 5 / 4), 0);
         for start in (0..self.valid.len()).step_by(page_rows) {
             let valid = self.valid.slice(start, page_rows.min(self.valid.len() - start));
             let count = valid.count_set_bits();
@@ -145,11 +145,30 @@ impl Pages {
     fn compress(&self, page: &[u8]) -> Result<Bytes> {
         Ok(Bytes::from(match self.compression {
             Compression::UNCOMPRESSED => page.to_vec(),
-            Compression::SNAPPY => snap::raw::Encoder::new().compress_vec(page)?,
+            Compression::SNAPPY => snappy(page)?,
             Compression::ZSTD(level) => zstd::bulk::compress(page, level.compression_level())?,
             other => return Err(ParquetError::NYI(format!("{other} pages"))),
         }))
     }
+}
+
+/// Snappy is slowest on what it can hardly compress, such as packed bits and random identifiers. So a
+/// page whose sample shrinks by less than a fifth is stored as one literal, which is valid Snappy.
+fn snappy(page: &[u8]) -> Result<Vec<u8>> {
+    const SAMPLE: usize = 8 << 10;
+    const LONG_LITERAL: u8 = 63 << 2;
+    let mut encoder = snap::raw::Encoder::new();
+    if page.len() < 4 * SAMPLE
+        || encoder.compress_vec(&page[page.len() / 2..][..SAMPLE])?.len() * 5 < SAMPLE * 4
+    {
+        return Ok(encoder.compress_vec(page)?);
+    }
+    let mut stored = Vec::with_capacity(page.len() + 16);
+    bits::varint(page.len() as u64, &mut stored);
+    stored.push(LONG_LITERAL);
+    stored.extend_from_slice(&(page.len() as u32 - 1).to_le_bytes());
+    stored.extend_from_slice(page);
+    Ok(stored)
 }
 
 fn definition_levels(valid: &BooleanBuffer, count: usize, page: &mut Vec<u8>) {

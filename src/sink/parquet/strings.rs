@@ -61,14 +61,15 @@ fn dictionary<'a, K: Copy + Eq + Hash>(
     read: impl Fn(&K, &mut dyn FnMut(&[u8])),
 ) -> Result<bool> {
     let mut dictionary = Dictionary::new(pages.value_count(), pages.value_count() * 2 / 3);
-    for &(data, offsets) in stretches {
-        if !dictionary.extend(
-            offsets.windows(2).map(|ends| key_of(&data[ends[0] as usize..], (ends[1] - ends[0]) as usize)),
-        ) {
-            return Ok(false);
-        }
+    let mut add = |&(data, offsets): &Stretch<'a>| {
+        dictionary.add(offsets.len() - 1, |row| {
+            key_of(&data[offsets[row] as usize..], (offsets[row + 1] - offsets[row]) as usize)
+        })
+    };
+    if !(stretches.iter().all(&mut add) && dictionary.finish()) {
+        return Ok(false);
     }
-    let mut plain = Vec::new();
+    let mut plain = Vec::with_capacity(dictionary.values.len() * (size_of::<K>() + 4));
     for key in &dictionary.values {
         read(key, &mut |bytes| {
             plain.extend_from_slice(&(bytes.len() as u32).to_le_bytes());

@@ -1,0 +1,87 @@
+//! The files that this process is making. No two outputs may claim one, and hidden files are removed
+//! if the process is interrupted.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::{fs, io};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+#[derive(Default)]
+struct State {
+    hidden: Option<PathBuf>,
+    contested: bool,
+}
+
+/// By target.
+static CLAIMS: Mutex<BTreeMap<PathBuf, State>> = Mutex::new(BTreeMap::new());
+static MAY_CATCH_SIGNALS: AtomicBool = AtomicBool::new(false);
+
+fn claims() -> MutexGuard<'static, BTreeMap<PathBuf, State>> {
+    CLAIMS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For a program whose signals are its own to handle. They are caught only once a hidden file exists.
+pub(crate) fn clean_up_when_interrupted() {
+    MAY_CATCH_SIGNALS.store(true, Ordering::Relaxed);
+}
+
+pub(super) struct Claim(PathBuf);
+
+impl Claim {
+    /// `target` must be canonical.
+    pub fn new(target: PathBuf) -> io::Result<Self> {
+        let mut claims = claims();
+        if let Some(earlier) = claims.get_mut(&target) {
+            earlier.contested = true;
+            return Err(contested());
+        }
+        claims.insert(target.clone(), State::default());
+        Ok(Self(target))
+    }
+
+    /// Of two outputs with one path, neither is published.
+    pub fn check(&self) -> io::Result<()> {
+        if claims().get(&self.0).is_some_and(|state| state.contested) { Err(contested()) } else { Ok(()) }
+    }
+
+    pub fn target(&self) -> &Path {
+        &self.0
+    }
+
+    /// Runs `create`, which gives a hidden file and its path, so that no signal can come between.
+    pub fn stand_in<T>(&self, create: impl FnOnce() -> io::Result<(T, PathBuf)>) -> io::Result<T> {
+        let mut claims = claims();
+        if MAY_CATCH_SIGNALS.swap(false, Ordering::Relaxed) {
+            catch_signals()?;
+        }
+        let (file, path) = create()?;
+        claims.entry(self.0.clone()).or_default().hidden = Some(path);
+        Ok(file)
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        claims().remove(&self.0);
+    }
+}
+
+fn contested() -> io::Error {
+    io::Error::other("another output has the same path; give each its own")
+}
+
+fn catch_signals() -> io::Result<()> {
+    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    let wait = move || {
+        if let Some(signal) = signals.forever().next() {
+            let claims = claims();
+            claims.values().flat_map(|state| &state.hidden).for_each(|hidden| drop(fs::remove_file(hidden)));
+            drop(signal_hook::low_level::emulate_default_handler(signal));
+        }
+    };
+    std::thread::Builder::new().spawn(wait).map(drop)
+}
