@@ -7,8 +7,11 @@ use arrow_buffer::Buffer;
 
 use crate::arena::{Arena, allocate};
 
+/// The number of a buffer, and of a row in it.
+pub(crate) type Place = (u32, u32);
+
 const LARGEST_BLOCK: usize = 128;
-const ROWS_AHEAD: usize = 16;
+const ROWS_AHEAD: usize = 32;
 const LINE: usize = 64;
 
 #[inline(always)]
@@ -39,20 +42,35 @@ pub(crate) fn concat(stretches: &[&[u8]]) -> Buffer {
 
 /// The rows of `width` bytes with these numbers.
 pub(crate) fn take(data: &[u8], width: usize, rows: &[u32], arena: Option<&Arena>) -> Buffer {
+    take_with(width, rows, arena, |row| &data[row as usize * width..])
+}
+
+/// The rows of `width` bytes at these places in several buffers.
+pub(crate) fn take_across(buffers: &[Buffer], width: usize, places: &[Place]) -> Buffer {
+    take_with(width, places, None, |(buffer, row)| &buffers[buffer as usize][row as usize * width..])
+}
+
+/// `start_of` gives the bytes from the start of a row on.
+#[inline]
+fn take_with<'a, R: Copy>(
+    width: usize,
+    rows: &[R],
+    arena: Option<&Arena>,
+    start_of: impl Fn(R) -> &'a [u8],
+) -> Buffer {
     let size = rows.len() * width;
     let mut out = allocate(arena, size + LARGEST_BLOCK);
     let room = &mut out.spare_capacity_mut()[..size + LARGEST_BLOCK];
-    let take = match width {
-        1..=8 => take_in_blocks::<8>,
-        9..=16 => take_in_blocks::<16>,
-        17..=32 => take_in_blocks::<32>,
-        33..=48 => take_in_blocks::<48>,
-        49..=64 => take_in_blocks::<64>,
-        65..=96 => take_in_blocks::<96>,
-        97..=LARGEST_BLOCK => take_in_blocks::<LARGEST_BLOCK>,
-        _ => take_in_blocks::<0>,
-    };
-    take(data, width, rows, room);
+    match width {
+        1..=8 => take_in_blocks::<8, R>(width, rows, start_of, room),
+        9..=16 => take_in_blocks::<16, R>(width, rows, start_of, room),
+        17..=32 => take_in_blocks::<32, R>(width, rows, start_of, room),
+        33..=48 => take_in_blocks::<48, R>(width, rows, start_of, room),
+        49..=64 => take_in_blocks::<64, R>(width, rows, start_of, room),
+        65..=96 => take_in_blocks::<96, R>(width, rows, start_of, room),
+        97..=LARGEST_BLOCK => take_in_blocks::<LARGEST_BLOCK, R>(width, rows, start_of, room),
+        _ => take_in_blocks::<0, R>(width, rows, start_of, room),
+    }
     // SAFETY: `take_in_blocks` has written at least `width` bytes at the start of every row.
     unsafe { out.set_len(size) };
     out.freeze().into()
@@ -60,13 +78,25 @@ pub(crate) fn take(data: &[u8], width: usize, rows: &[u32], arena: Option<&Arena
 
 /// Copies `BLOCK` bytes for each row, and lets the next row overwrite the excess: a copy of constant
 /// length is a few instructions, and one of unknown length is a call. `BLOCK` is 0, or at least `width`.
-fn take_in_blocks<const BLOCK: usize>(data: &[u8], width: usize, rows: &[u32], out: &mut [MaybeUninit<u8>]) {
-    for (done, &row) in rows.iter().enumerate() {
-        if let Some(&later) = rows.get(done + ROWS_AHEAD).filter(|_| BLOCK != 8) {
-            prefetch(data, later as usize * width);
-            prefetch(data, later as usize * width + width.min(2 * LINE) - 1);
+fn take_in_blocks<'a, const BLOCK: usize, R: Copy>(
+    width: usize,
+    rows: &[R],
+    start_of: impl Fn(R) -> &'a [u8],
+    out: &mut [MaybeUninit<u8>],
+) {
+    let mut ahead: [&[u8]; ROWS_AHEAD] = [&[]; ROWS_AHEAD];
+    let fetch = |row: R| {
+        let bytes = start_of(row);
+        prefetch(bytes, 0);
+        prefetch(bytes, if BLOCK == 0 { LINE } else { BLOCK - 1 });
+        bytes
+    };
+    ahead.iter_mut().zip(rows).for_each(|(slot, &row)| *slot = fetch(row));
+    for done in 0..rows.len() {
+        let (from, to) = (ahead[done % ROWS_AHEAD], &mut out[done * width..]);
+        if let Some(&later) = rows.get(done + ROWS_AHEAD) {
+            ahead[done % ROWS_AHEAD] = fetch(later);
         }
-        let (from, to) = (&data[row as usize * width..], &mut out[done * width..]);
         match from.first_chunk::<BLOCK>() {
             Some(block) if BLOCK > 0 => {
                 to[..BLOCK].write_copy_of_slice(block);

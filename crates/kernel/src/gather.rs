@@ -7,6 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, UInt32Array, downcast_primitive_array, make_array, new_null_array};
 use arrow_buffer::{Buffer, NullBuffer};
 
+use crate::copy::Place;
 use crate::{Arena, Error, copy};
 
 /// The rows at `rows`. A null index gives a null, and must still be a valid row number unless the
@@ -36,6 +37,21 @@ impl Pieces {
     pub fn new(like: &ArrayRef, columns: Vec<ArrayRef>) -> Self {
         let values: Option<Vec<_>> = columns.iter().map(|column| Some(plain(column)?.0.clone())).collect();
         Self { like: like.slice(0, 0), plain: values.zip(plain(like).map(|(_, width)| width)), columns }
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.plain.is_some()
+    }
+
+    /// The bytes of one row of plain columns.
+    pub fn width(&self) -> usize {
+        self.plain.as_ref().map_or(0, |(_, width)| *width)
+    }
+
+    /// For plain columns. A place under a null must still be a valid one.
+    pub fn take(&self, places: &[Place], nulls: Option<&NullBuffer>) -> Result<ArrayRef, Error> {
+        let (values, width) = self.plain.as_ref().ok_or(Error::Mismatch)?;
+        shaped_like(&self.like, copy::take_across(values, *width, places), *width, nulls)
     }
 
     /// Each stretch is the number of a column, and rows of it.

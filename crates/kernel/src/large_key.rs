@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::merge::Sorted;
+use crate::sorted::Sorted;
 use crate::rows::Batches;
 use crate::{Block, Error, JoinRule, Merged, Rows, SpillFile, SpillFolder};
 

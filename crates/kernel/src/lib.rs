@@ -22,6 +22,7 @@ mod order;
 mod ranges;
 mod rows;
 mod run_merge;
+mod sorted;
 mod spill;
 mod stream;
 

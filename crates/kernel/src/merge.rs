@@ -6,14 +6,11 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use arrow_array::{ArrayRef, UInt32Array};
-use arrow_buffer::{BooleanBuffer, NullBuffer};
+use arrow_array::ArrayRef;
 
-use crate::keys::{Word, compare};
-use crate::order::sorted_order;
-use crate::{Error, Keys, Rows, gather};
-
-const ABSENT: u32 = u32::MAX;
+use crate::Error;
+use crate::keys::compare;
+use crate::sorted::{ABSENT, Sorted};
 
 /// Which rows match, and which a join gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd)]
@@ -29,40 +26,6 @@ pub struct JoinRule {
 pub struct Tally {
     pub paired: [usize; 2],
     pub unpaired: [usize; 2],
-}
-
-/// One side of a merge. Only its keys are moved into order: its columns are moved once, into the result.
-#[derive(Debug)]
-pub(crate) struct Sorted {
-    keys: Keys,
-    columns: Vec<ArrayRef>,
-    order: Option<Vec<u32>>,
-}
-
-impl Sorted {
-    pub fn sort(rows: Rows) -> Self {
-        let order = sorted_order(rows.keys().whole());
-        Self { keys: rows.take_keys(&order, None), columns: rows.into_parts().1, order: Some(order) }
-    }
-
-    pub fn as_given(rows: Rows) -> Self {
-        let (keys, columns) = rows.into_parts();
-        Self { keys, columns, order: None }
-    }
-
-    fn take(&self, mut rows: Vec<u32>, may_be_absent: bool) -> Result<Vec<ArrayRef>, Error> {
-        let present = may_be_absent.then(|| BooleanBuffer::collect_bool(rows.len(), |at| rows[at] != ABSENT));
-        for row in &mut rows {
-            *row = match &self.order {
-                _ if *row == ABSENT => 0,
-                Some(order) => order[*row as usize],
-                None => *row,
-            };
-        }
-        let nulls = present.map(NullBuffer::new).filter(|nulls| nulls.null_count() > 0);
-        let rows = UInt32Array::new(rows.into(), nulls);
-        self.columns.iter().map(|column| gather::take(column, &rows, None)).collect()
-    }
 }
 
 /// Rows of the two sides that meet. With none on one side, those of the other are unpaired.
@@ -91,12 +54,34 @@ impl Merged {
     /// Merges until a side runs out. If that side is `complete`, the rest of the other is unpaired;
     /// if not, the rest is left for later, and the tally tells how far the merge got.
     pub(crate) fn new(sides: [Sorted; 2], rule: JoinRule, complete: [bool; 2]) -> Self {
-        let [left, right] = [0, 1].map(|side| sides[side].keys.leading(rule.matched_words));
-        let mut notes = Notes { rule, groups: Vec::new(), tally: Tally::default(), end: 0 };
-        let lens = [left.len(), right.len()];
-        let at = match rule.matched_words {
-            1 => walk(lens, &mut notes, |side, row| [left, right][side].word(row, 0)),
-            _ => walk(lens, &mut notes, |side, row| Wide([left, right][side].get(row))),
+        let (lens, words) = (sides.each_ref().map(|side| side.heads.len()), rule.matched_words);
+        let mut notes =
+            Notes { rule, groups: Vec::with_capacity(lens[0].min(lens[1])), tally: Tally::default(), end: 0 };
+        let at = {
+            let (heads, rests) = (
+                sides.each_ref().map(|side| &side.heads[..]),
+                sides.each_ref().map(|side| side.rests(words)),
+            );
+            match words {
+                1 => walk(
+                    lens,
+                    &mut notes,
+                    #[inline(always)]
+                    |a, i, b, j| heads[a][i].cmp(&heads[b][j]),
+                ),
+                _ => walk(
+                    lens,
+                    &mut notes,
+                    #[inline(always)]
+                    |a, i, b, j| {
+                        if heads[a][i] == heads[b][j] {
+                            compare(rests[a](i), rests[b](j))
+                        } else {
+                            heads[a][i].cmp(&heads[b][j])
+                        }
+                    },
+                ),
+            }
         };
         for (side, other) in [(0, 1), (1, 0)] {
             if complete[other] && at[other] == lens[other] {
@@ -118,20 +103,17 @@ impl Merged {
 
     /// About how many bytes a joined row takes.
     pub fn row_bytes(&self) -> usize {
-        let columns = self.sides.iter().flat_map(|side| &side.columns);
-        columns.map(|column| gather::size_of(column) / column.len().max(1)).sum()
+        self.sides.iter().map(Sorted::row_bytes).sum()
     }
 
     /// The matched words of each key that gives at least `least` pairs, with its rows on each side.
     pub fn keys_giving(&self, least: u64) -> impl Iterator<Item = (&[u8], [usize; 2])> {
         let groups = if self.len() < least { &[] } else { &self.groups[..] };
-        let keys = self.sides[0].keys.leading(self.rule.matched_words);
+        let key = |group: &Group| self.sides[0].key(group.start[0] as usize, self.rule.matched_words);
         let large = groups
             .iter()
             .filter(move |group| u64::from(group.len[0]) * u64::from(group.len[1]) >= least.max(1));
-        large.map(move |group| {
-            (keys.get(group.start[0] as usize).as_flattened(), group.len.map(|len| len as usize))
-        })
+        large.map(move |group| (key(group).as_flattened(), group.len.map(|len| len as usize)))
     }
 
     pub fn tally(&self) -> Tally {
@@ -231,53 +213,49 @@ impl Notes {
 }
 
 /// Never looks ahead or back, so on rows that are out of order it misses the pairs that a mainframe's
-/// merge would miss.
+/// merge would miss. `compare` takes a side and a position in it, twice.
 #[inline]
-fn walk<K: Ord>(lens: [usize; 2], notes: &mut Notes, key: impl Fn(usize, usize) -> K) -> [usize; 2] {
+fn walk(
+    lens: [usize; 2],
+    notes: &mut Notes,
+    compare: impl Fn(usize, usize, usize, usize) -> Ordering,
+) -> [usize; 2] {
     let mut at = [0, 0];
     while at[0] < lens[0] && at[1] < lens[1] {
-        let (left, right) = (key(0, at[0]), key(1, at[1]));
-        let end_of = |side: usize, goes_on: &dyn Fn(K) -> bool| {
-            (at[side] + 1..lens[side]).find(|&row| !goes_on(key(side, row))).unwrap_or(lens[side])
-        };
-        let end = match left.cmp(&right) {
-            Ordering::Less => [end_of(0, &|key| key < right), at[1]],
-            Ordering::Greater => [at[0], end_of(1, &|key| key < left)],
-            Ordering::Equal => [end_of(0, &|key| key == left), end_of(1, &|key| key == left)],
-        };
-        if end[1] == at[1] {
-            notes.unpaired(0, at[0]..end[0]);
-        } else if end[0] == at[0] {
-            notes.unpaired(1, at[1]..end[1]);
-        } else {
-            notes.paired(at, end);
+        match compare(0, at[0], 1, at[1]) {
+            Ordering::Less => {
+                let end = end_of(0, Ordering::Less, 1, at, lens, &compare);
+                notes.unpaired(0, std::mem::replace(&mut at[0], end)..end);
+            }
+            Ordering::Greater => {
+                let end = end_of(1, Ordering::Less, 0, at, lens, &compare);
+                notes.unpaired(1, std::mem::replace(&mut at[1], end)..end);
+            }
+            Ordering::Equal => {
+                let end = [
+                    end_of(0, Ordering::Equal, 0, at, lens, &compare),
+                    end_of(1, Ordering::Equal, 1, at, lens, &compare),
+                ];
+                notes.paired(std::mem::replace(&mut at, end), end);
+            }
         }
-        at = end;
     }
     at
 }
 
-/// A key of several words, compared without a call to `memcmp`.
-#[derive(Eq)]
-struct Wide<'a>(&'a [Word]);
-
-impl Ord for Wide<'_> {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        compare(self.0, other.0)
+/// Where a side's keys stop standing in this order to the key at the cursor of `other`.
+#[inline(always)]
+fn end_of(
+    side: usize,
+    order: Ordering,
+    other: usize,
+    at: [usize; 2],
+    lens: [usize; 2],
+    compare: &impl Fn(usize, usize, usize, usize) -> Ordering,
+) -> usize {
+    let mut end = at[side] + 1;
+    while end < lens[side] && compare(side, end, other, at[other]) == order {
+        end += 1;
     }
-}
-
-impl PartialOrd for Wide<'_> {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Wide<'_> {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
+    end
 }

@@ -16,9 +16,9 @@ use arrow_buffer::Buffer;
 use rayon::prelude::*;
 
 use crate::keys::{KeyView, compare};
-use crate::merge::Sorted;
 use crate::order::sorted_order;
 use crate::rows::Batches;
+use crate::sorted::Sorted;
 use crate::{Arena, Error, JoinRule, Keys, Merged, Rows, copy};
 
 const SAMPLES_PER_RANGE: usize = 32;
@@ -111,24 +111,21 @@ impl<const SIDES: usize> Ranges<SIDES> {
     pub fn into_runs(self) -> [Vec<Run>; SIDES] {
         self.sides.map(|side| side.runs.into_iter().map(Run).collect())
     }
-
-    fn load(&self, side: usize, range: usize) -> Result<Rows, Error> {
-        self.sides[side].batches.concat(&self.sides[side].stretches(range).collect::<Vec<_>>())
-    }
 }
 
 impl Ranges<1> {
     /// The rows of a range below [`count`](Self::count), in key order.
     pub fn sorted(&self, range: usize) -> Result<Rows, Error> {
-        self.load(0, range)?.sorted(None)
+        let [side] = &self.sides;
+        side.batches.concat(&side.stretches(range).collect::<Vec<_>>())?.sorted(None)
     }
 }
 
 impl Ranges<2> {
     /// Sorts both sides of a range below [`count`](Self::count) and merges them.
     pub fn merge(&self, range: usize, rule: JoinRule) -> Result<Merged, Error> {
-        let sides = [Sorted::sort(self.load(0, range)?), Sorted::sort(self.load(1, range)?)];
-        Ok(Merged::whole(sides, rule))
+        let sort = |side: &Side| Sorted::of_runs(&side.batches, &side.stretches(range).collect::<Vec<_>>());
+        Ok(Merged::whole([sort(&self.sides[0])?, sort(&self.sides[1])?], rule))
     }
 }
 

@@ -1,4 +1,5 @@
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow_array::{ArrayRef, UInt32Array};
 
@@ -63,13 +64,10 @@ impl Rows {
     /// A copy in key order. Rows with equal keys keep their order.
     pub fn sorted(&self, arena: Option<&Arena>) -> Result<Self, Error> {
         let order = UInt32Array::from(sorted_order(self.keys.whole()));
-        let columns = self.columns.iter().map(|column| gather::take(column, &order, arena));
-        Ok(Self { keys: self.take_keys(order.values(), arena), columns: columns.collect::<Result<_, _>>()? })
-    }
-
-    pub(crate) fn take_keys(&self, rows: &[u32], arena: Option<&Arena>) -> Keys {
         let words = self.keys.words();
-        Keys::new(copy::take(self.keys.bytes(), words * 8, rows, arena), words)
+        let keys = Keys::new(copy::take(self.keys.bytes(), words * 8, order.values(), arena), words);
+        let columns = self.columns.iter().map(|column| gather::take(column, &order, arena));
+        Ok(Self { keys, columns: columns.collect::<Result<_, _>>()? })
     }
 
     pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
@@ -85,7 +83,7 @@ impl Rows {
 
 /// Batches of one shape, from which stretches are put end to end.
 #[derive(Debug)]
-pub(crate) struct Batches(Vec<Pieces>);
+pub(crate) struct Batches(pub Vec<Arc<Pieces>>);
 
 impl Batches {
     pub fn new(like: &Rows, batches: &[Rows]) -> Result<Self, Error> {
@@ -94,7 +92,7 @@ impl Batches {
         let pieces = |(index, like): (usize, &ArrayRef)| {
             Pieces::new(like, batches.iter().map(|columns| columns[index].clone()).collect())
         };
-        Ok(Self(like.clone().into_columns()?.iter().enumerate().map(pieces).collect()))
+        Ok(Self(like.clone().into_columns()?.iter().enumerate().map(pieces).map(Arc::new).collect()))
     }
 
     /// Each stretch is the number of a batch, and rows of it.

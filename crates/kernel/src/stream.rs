@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::keys::{Word, compare};
 use crate::large_key::{KeyRows, Part, shares};
-use crate::merge::Sorted;
+use crate::sorted::Sorted;
 use crate::{Error, JoinRule, KeyLimits, Merged, Rows, Share, Tally};
 
 /// What the merge did, or needs before it can go on.
