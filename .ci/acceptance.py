@@ -36,6 +36,7 @@ def join_carddemo(data: Path) -> None:
 def main() -> None:
     shared = Path(sys.argv[1])
     join_carddemo(shared / "carddemo")
+    subprocess.run([sys.executable, "-B", shared / "extracts/run.py"], check=True)
     joins = [f"sort/{case.stem}" for case in shared.glob("cases/sort/join-*.toml") if case.stem not in NOT_BUILT]
     subprocess.run([sys.executable, "-B", shared / "cases/run.py", *joins], check=True)
 

@@ -28,6 +28,8 @@ pub(crate) struct InputFile {
     path: PathBuf,
     name: String,
     access: Access,
+    /// The bytes before and after the data, once any compression is undone.
+    margins: [usize; 2],
 }
 
 impl InputFile {
@@ -55,15 +57,27 @@ impl InputFile {
             Compression::None => (head, raw),
             _ => decompress(raw, compression).and_then(peek).map_err(failed)?,
         };
+        let margins = [data_set.input.header_bytes, data_set.input.trailer_bytes];
+        let (head, data) = match margins {
+            [0, 0] => (head, data),
+            _ => within(data, margins).and_then(peek).map_err(failed)?,
+        };
         let access = match (size, compression) {
             (None, _) => Access::Pipe(Arc::new(Mutex::new(Some(data)))),
-            (Some(size), Compression::None) => Access::Plain { size },
+            (Some(size), Compression::None) => {
+                Access::Plain { size: size.saturating_sub((margins[0] + margins[1]) as u64) }
+            }
             (Some(_), _) => Access::Compressed(compression),
         };
-        Ok((Self { path, name, access }, head))
+        Ok((Self { path, name, access, margins }, head))
     }
 
-    /// The size of a file that can be read at any offset.
+    /// Where the data starts.
+    pub fn start(&self) -> u64 {
+        self.margins[0] as u64
+    }
+
+    /// The size of the data, in a file that can be read at any offset.
     pub fn size(&self) -> Option<u64> {
         match self.access {
             Access::Plain { size } => Some(size),
@@ -82,10 +96,13 @@ impl InputFile {
     /// The data from its start.
     pub fn reader(&self) -> Result<Reader> {
         match &self.access {
-            Access::Plain { size } => Ok(Box::new(self.file()?.take(*size))),
-            Access::Compressed(compression) => {
-                decompress(Box::new(self.file()?), *compression).map_err(|cause| self.read_error(&cause))
+            Access::Plain { size } => {
+                let data = Box::new(self.file()?.take(self.start() + size));
+                within(data, [self.margins[0], 0]).map_err(|cause| self.read_error(&cause))
             }
+            Access::Compressed(compression) => decompress(Box::new(self.file()?), *compression)
+                .and_then(|data| within(data, self.margins))
+                .map_err(|cause| self.read_error(&cause)),
             Access::Pipe(reader) => {
                 reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(|| {
                     Error::usage(format!("{self} is a pipe, and would have to be read twice"))
@@ -100,7 +117,8 @@ impl InputFile {
     }
 
     pub fn framing_error(&self, failure: &FramingError) -> Error {
-        let place = format!("{self}, record {} (file offset {})", failure.record, failure.offset);
+        let place =
+            format!("{self}, record {} (file offset {})", failure.record, self.start() + failure.offset);
         failure.help().into_iter().fold(Error::data(&failure.fault).at(place), Error::help)
     }
 
@@ -126,6 +144,31 @@ fn peek(mut reader: Reader) -> io::Result<(Vec<u8>, Reader)> {
     let mut head = Vec::new();
     reader.by_ref().take(DETECTION_BYTES as u64).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
+}
+
+fn within(mut reader: Reader, [before, after]: [usize; 2]) -> io::Result<Reader> {
+    let mut held = Vec::new();
+    let skipped = io::copy(&mut reader.by_ref().take(before as u64), &mut io::sink())?;
+    if skipped < before as u64 || reader.by_ref().take(after as u64).read_to_end(&mut held)? < after {
+        return Err(io::Error::other("it is shorter than header-bytes and trailer-bytes together"));
+    }
+    Ok(if after == 0 { reader } else { Box::new(Lagging { reader, held }) })
+}
+
+/// Stays as many bytes behind its reader as it holds, so the last of them are never given.
+struct Lagging {
+    reader: Reader,
+    held: Vec<u8>,
+}
+
+impl Read for Lagging {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buffer)?;
+        self.held.extend_from_slice(&buffer[..count]);
+        buffer[..count].copy_from_slice(&self.held[..count]);
+        self.held.drain(..count);
+        Ok(count)
+    }
 }
 
 fn decompress(raw: Reader, compression: Compression) -> io::Result<Reader> {

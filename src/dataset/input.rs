@@ -1,15 +1,16 @@
 //! An input of records: one or more files, with their framing, code page and layout settled.
 
-use std::io::Read;
 use std::sync::Arc;
 
 use ironjoin_edit::Shape;
 use ironjoin_record::{
-    CodePage, Fault, Framing, FramingError, Invalid, Layout, LineMeter, RDW_LENGTH, RdwStyle, suspect,
+    CodePage, Fault, Framing, FramingError, Invalid, Layout, RDW_LENGTH, RdwStyle, suspect,
 };
 
+use super::attributes::{OF_COLUMNS, OF_COPYBOOK, OF_FIELDS, OF_INPUT};
 use super::places::MOST_FILES;
-use super::{DataSet, Format, InputFile, Recfm};
+use super::rules::Rules;
+use super::{DataSet, Format, InputFile, Recfm, damage};
 use crate::error::{Error, Result};
 use crate::layout;
 
@@ -36,6 +37,7 @@ pub(crate) struct Input {
     pub code_page: CodePage,
     pub layout: Option<Arc<Layout>>,
     pub invalid: Invalid,
+    pub rules: Arc<Rules>,
 }
 
 impl Input {
@@ -48,12 +50,18 @@ impl Input {
         if data_sets.len() > MOST_FILES {
             return Err(Error::usage(format!("{name} has more than {MOST_FILES} files")));
         }
-        let layout = if hints.physical_length.is_some() { None } else { layout::of(first)? };
-        let described = hints.physical_length.or(layout.as_deref().map(Layout::length));
-        let mut opened = Vec::new();
+        data_sets.iter().try_for_each(|data_set| check_attributes(name, data_set, first, hints))?;
+        let rules =
+            Rules::new(first, if hints.physical_length.is_some() { None } else { layout::describe(first)? })?;
+        let layout = rules.described.as_ref().map(|described| described.layout.clone());
+        let described =
+            hints.physical_length.or(rules.described.as_ref().map(|described| described.whole.length()));
+        let (mut opened, mut first_head) = (Vec::new(), None);
         for data_set in data_sets {
-            check_attributes(name, data_set, first, hints)?;
-            opened.push(open_file(name, &data_set.inheriting(first), described, hints)?);
+            let data_set = data_set.inheriting(first);
+            let (file, head) = InputFile::open(&data_set)?;
+            opened.push(settle(name, &data_set, file, &head, described, hints)?);
+            first_head.get_or_insert(head);
         }
         let (_, _, code_page) = opened[0];
         let mut files = Vec::new();
@@ -69,15 +77,28 @@ impl Input {
             files.push((file, framing));
         }
         let shape = common_shape(name, &mut files)?;
-        check_layout_fits(name, described.unwrap_or(0), shape)?;
-        Ok(Self {
+        check_layout_fits(
+            name,
+            hints.physical_length.or(layout.as_deref().map(Layout::length)).unwrap_or(0),
+            shape,
+        )?;
+        let mut input = Self {
             name: name.into(),
             files,
             shape,
             code_page,
             layout,
             invalid: first.invalid.unwrap_or_default(),
-        })
+            rules: Arc::new(rules),
+        };
+        let head = first_head.unwrap_or_default();
+        // Mistakes in attributes that name fields show now, and not when the scan starts.
+        input.framer(input.files[0].1)?;
+        input.selection()?;
+        damage::refuse_text_mode(&input, &head)?;
+        let doubts = damage::doubts(&input, &head);
+        Arc::get_mut(&mut input.rules).into_iter().for_each(|rules| rules.doubts = doubts.clone());
+        Ok(input)
     }
 
     pub fn is_lines(&self) -> bool {
@@ -110,28 +131,54 @@ fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet, hints: Hint
             .at(data_set.path.display())
             .help("to read its bytes as records whatever its extension, add format=records"));
     }
+    let of_layout = [OF_COPYBOOK, OF_COLUMNS, &["select"]].concat();
     let differs = |own: bool, same: bool| own && !same;
     if differs(data_set.layout.is_some(), data_set.layout == first.layout)
         || differs(data_set.invalid.is_some(), data_set.invalid == first.invalid)
+        || differs(data_set.any_of(&of_layout).is_some(), data_set.columns == first.columns)
+        || differs(data_set.any_of(&[OF_FIELDS, OF_INPUT].concat()).is_some(), data_set.input == first.input)
     {
-        return Err(Error::usage(format!("the files of {name} differ in `layout=` or `invalid=`"))
-            .at(data_set.path.display())
-            .help("give these on the first file: they hold for all"));
+        return Err(Error::usage(format!(
+            "the files of {name} differ in `layout=` or `invalid=`, or in how they are read"
+        ))
+        .at(data_set.path.display())
+        .help("give these on the first file: they hold for all"));
     }
-    let physical: &[&str] = if hints.physical_length.is_some() { &["fcfo", "reusedlt"] } else { &[] };
-    data_set.allow_only(&[ATTRIBUTES, physical].concat(), "this input")
+    let own = if hints.physical_length.is_some() {
+        vec!["fcfo", "reusedlt"]
+    } else {
+        [&of_layout, OF_FIELDS].concat()
+    };
+    data_set.allow_only(&[ATTRIBUTES, OF_INPUT, &own].concat(), "this input")?;
+    match data_set.any_of(&[&of_layout, OF_FIELDS].concat()).filter(|_| first.layout.is_none()) {
+        Some(name) => Err(Error::usage(format!("`{name}=` needs a layout"))
+            .at(data_set.path.display())
+            .help("add layout=COPYBOOK")),
+        None => Ok(()),
+    }
 }
 
-fn open_file(
+fn settle(
     name: &str,
     data_set: &DataSet,
+    file: InputFile,
+    head: &[u8],
     described: Option<usize>,
     hints: Hints,
 ) -> Result<(InputFile, Framing, CodePage)> {
-    let (file, head) = InputFile::open(data_set)?;
-    let variable = hints.variable || data_set.rdw.is_some();
+    let measured = data_set.input.length.is_some();
+    if measured
+        && (data_set.rdw.is_some()
+            || data_set.lrecl.is_some()
+            || data_set.recfm.is_some_and(|recfm| recfm != Recfm::Variable))
+    {
+        return Err(Error::usage("`length=` is for records that vary and have no descriptor word")
+            .at(&file)
+            .help("leave out recfm, lrecl and rdw"));
+    }
+    let variable = hints.variable || measured || data_set.rdw.is_some();
     let recfm = data_set.recfm.unwrap_or(if variable { Recfm::Variable } else { Recfm::Fixed });
-    let is_text = recfm == Recfm::Lines && is_ascii_text(&head);
+    let is_text = recfm == Recfm::Lines && is_ascii_text(head);
     let code_page =
         data_set.code_page.unwrap_or(if is_text { CodePage::ASCII } else { CodePage::EBCDIC_037 });
     if data_set.rdw.is_some() && matches!(recfm, Recfm::Fixed | Recfm::Lines) {
@@ -145,11 +192,12 @@ fn open_file(
                     .at(&file)
                     .help("add lrecl=N or layout=COPYBOOK to it, or recfm=VB or recfm=LS if its records vary")
             })?;
-            check_size(&file, &head, length)?;
+            check_size(&file, head, length)?;
             Framing::Fixed { length }
         }
         Recfm::Variable | Recfm::Spanned => {
-            let by_layout = described.map_or(LONGEST_VARIABLE, |length| length + RDW_LENGTH);
+            let by_layout =
+                described.filter(|_| !measured).map_or(LONGEST_VARIABLE, |length| length + RDW_LENGTH);
             let max_length = data_set.lrecl.unwrap_or(by_layout);
             if max_length <= RDW_LENGTH {
                 return Err(Error::usage(format!("lrecl={max_length} leaves no room for data"))
@@ -194,13 +242,8 @@ fn longest_line(file: &InputFile, code_page: CodePage) -> Result<usize> {
         return Err(Error::usage(format!("the length of the lines in {file} is not known"))
             .help("add lrecl=N, the length of the longest line"));
     }
-    let (mut reader, mut longest, mut block) = (file.reader()?, LineMeter::new(code_page), vec![0; 1 << 20]);
-    loop {
-        match reader.read(&mut block).map_err(|cause| file.read_error(&cause))? {
-            0 => return Ok(longest.finish().min(LONGEST_VARIABLE)),
-            count => longest.feed(&block[..count]),
-        }
-    }
+    let longest = ironjoin_record::longest_line(file.reader()?, code_page);
+    Ok(longest.map_err(|cause| file.read_error(&cause))?.min(LONGEST_VARIABLE))
 }
 
 /// Variable records and lines take the greatest length among the files. Fixed records must agree.

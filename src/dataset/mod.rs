@@ -1,13 +1,22 @@
 //! Data sets: how users name them, and what is known of an input before it is read.
 
+mod attributes;
 mod bindings;
+mod damage;
 mod file;
 mod input;
 mod places;
+mod rejects;
+mod rules;
+mod selection;
 mod spec;
 
+pub(crate) use self::attributes::{FieldChange, LayoutAttributes, OF_COLUMNS, OF_COPYBOOK};
 pub(crate) use self::bindings::Bindings;
+pub(crate) use self::damage::is_ascii;
 pub(crate) use self::file::InputFile;
 pub(crate) use self::input::{Hints, Input};
 pub(crate) use self::places::{Places, file_of, first_place};
+pub(crate) use self::rejects::Rejects;
+pub(crate) use self::selection::{FieldReader, Selection};
 pub(crate) use self::spec::{Compression, DataSet, Format, Recfm};

@@ -30,17 +30,27 @@ impl Places {
 
     /// The file and record that a row came from.
     pub fn describe(&self, batch: &RecordBatch, row: usize) -> String {
-        let described = self.0.iter().filter_map(|(column, input)| {
-            let places = batch.column(*column).as_primitive_opt::<UInt64Type>()?;
-            places.is_valid(row).then(|| input.describe_place(places.value(row)))
-        });
+        let described = self.of_row(batch, row).map(|(input, place)| input.describe_place(place));
         described.collect::<Vec<_>>().join(" with ")
+    }
+
+    pub fn of_row(&self, batch: &RecordBatch, row: usize) -> impl Iterator<Item = (&Arc<Input>, u64)> {
+        self.0.iter().filter_map(move |(column, input)| {
+            let places = batch.column(*column).as_primitive_opt::<UInt64Type>()?;
+            places.is_valid(row).then(|| (input, places.value(row)))
+        })
     }
 }
 
 impl Input {
     pub fn describe_place(&self, place: u64) -> String {
+        let (file, record) = self.file_and_record(place);
+        format!("{file}, record {record}")
+    }
+
+    /// Records count from 1.
+    pub fn file_and_record(&self, place: u64) -> (String, u64) {
         let file = self.files.get(file_of(place)).map(|(file, _)| file.to_string());
-        format!("{}, record {}", file.unwrap_or_default(), place % (1 << RECORD_BITS) + 1)
+        (file.unwrap_or_default(), place % (1 << RECORD_BITS) + 1)
     }
 }

@@ -5,6 +5,9 @@ use std::str::FromStr;
 
 use ironjoin_record::{CodePage, Invalid, RdwStyle};
 
+use super::attributes::{
+    InputAttributes, LayoutAttributes, OF_COLUMNS, OF_COPYBOOK, OF_FIELDS, OF_INPUT, REPEATABLE,
+};
 use crate::error::{Error, Result};
 
 const LONGEST_RECORD: usize = 32_767;
@@ -66,8 +69,22 @@ const RDWS: &[(&str, RdwStyle)] = &[
     ("le-exclusive", RdwStyle::LittleEndianExclusive),
 ];
 const INVALIDS: &[(&str, Invalid)] = &[("error", Invalid::Error), ("null", Invalid::Null)];
-const ATTRIBUTES: &[&str] =
-    &["layout", "recfm", "lrecl", "ccsid", "rdw", "invalid", "format", "compression", "fcfo", "reusedlt"];
+const ATTRIBUTES: &[&str] = &[
+    "layout",
+    "recfm",
+    "lrecl",
+    "ccsid",
+    "rdw",
+    "invalid",
+    "format",
+    "compression",
+    "fcfo",
+    "reusedlt",
+    "delimiter",
+    "spreadsheet",
+];
+const DELIMITERS: &[(&str, u8)] =
+    &[("comma", b','), ("semicolon", b';'), (";", b';'), ("tab", b'\t'), ("bar", b'|'), ("|", b'|')];
 const YES_OR_NO: &[(&str, bool)] = &[("yes", true), ("no", false)];
 
 #[derive(Clone, Debug, Default)]
@@ -83,6 +100,11 @@ pub(crate) struct DataSet {
     /// For FCFO, the field that holds the order in which keys were changed.
     pub change_order: Option<String>,
     pub reuses_deleted: Option<bool>,
+    pub columns: LayoutAttributes,
+    pub input: InputAttributes,
+    pub delimiter: Option<u8>,
+    /// Whether no cell of a CSV output may become a formula.
+    pub for_spreadsheet: bool,
     format: Option<Format>,
     /// The names of the attributes that were typed.
     given: Vec<String>,
@@ -95,7 +117,10 @@ impl DataSet {
     }
 
     pub fn format(&self) -> Format {
-        let extension = self.path.extension().unwrap_or_default().to_ascii_lowercase();
+        let is_compressed = self.path.extension().is_some_and(|last| last == "gz" || last == "zst");
+        let name =
+            if is_compressed { Path::new(self.path.file_stem().unwrap_or_default()) } else { &self.path };
+        let extension = name.extension().unwrap_or_default().to_ascii_lowercase();
         self.format.unwrap_or(match extension.to_str() {
             Some("parquet" | "pq") => Format::Parquet,
             Some("arrow" | "feather") => Format::Arrow,
@@ -115,6 +140,49 @@ impl DataSet {
         }
     }
 
+    /// The first of these attributes that was typed.
+    pub fn any_of<'a>(&self, names: &[&'a str]) -> Option<&'a str> {
+        names.iter().copied().find(|name| self.given.iter().any(|given| given == name))
+    }
+
+    pub fn has_attributes(&self) -> bool {
+        !self.given.is_empty()
+    }
+
+    /// For passing on to code that does not act on these attributes, once the caller has.
+    pub fn without(&self, names: &[&str]) -> Self {
+        let given = self.given.iter().filter(|given| !names.contains(&given.as_str())).cloned().collect();
+        Self { given, ..self.clone() }
+    }
+
+    /// With the layout of another data set, unless it has its own.
+    pub fn or_layout_of(&self, other: &Self) -> Self {
+        if self.layout.is_some() || other.layout.is_none() {
+            return self.clone();
+        }
+        let mut columns = other.columns.clone();
+        if self.any_of(&["overpunch"]).is_some() {
+            columns.overpunch = self.columns.overpunch;
+        }
+        Self { layout: other.layout.clone(), columns, ..self.clone() }
+    }
+
+    /// Refuses an output that would replace this input or its layout.
+    pub fn refuse_as_output(&self, output: &Path) -> Result<()> {
+        let Some(target) = output.canonicalize().ok().filter(|target| target.is_file()) else {
+            return Ok(());
+        };
+        if [&self.path]
+            .into_iter()
+            .chain(&self.layout)
+            .any(|own| own.canonicalize().is_ok_and(|own| own == target))
+        {
+            return Err(Error::usage(format!("{} is an input, and would be replaced", output.display()))
+                .help("write to another file"));
+        }
+        Ok(())
+    }
+
     /// A later file of a concatenation takes what it does not say from the first.
     pub fn inheriting(&self, first: &Self) -> Self {
         Self {
@@ -122,6 +190,7 @@ impl DataSet {
             lrecl: self.lrecl.or(first.lrecl),
             code_page: self.code_page.or(first.code_page),
             rdw: self.rdw.or(first.rdw),
+            input: first.input.clone(),
             ..self.clone()
         }
     }
@@ -142,12 +211,16 @@ impl DataSet {
             "reusedlt" => self.reuses_deleted = Some(choose(name, value.trim_start_matches('*'), YES_OR_NO)?),
             "format" => self.format = Some(choose(name, value, FORMATS)?),
             "compression" => self.compression = Some(choose(name, value, COMPRESSIONS)?),
+            "delimiter" => self.delimiter = Some(choose(name, value, DELIMITERS)?),
+            "spreadsheet" => self.for_spreadsheet = choose(name, value, YES_OR_NO)?,
+            _ if self.columns.set(name, value)? || self.input.set(name, value)? => {}
             _ => {
                 let unknown = Error::usage(format!("`{name}` is not an attribute of a data set"));
-                return Err(unknown.choices(name, ATTRIBUTES.iter().copied()));
+                return Err(unknown
+                    .choices(name, [ATTRIBUTES, OF_COPYBOOK, OF_COLUMNS, OF_FIELDS, OF_INPUT].concat()));
             }
         }
-        if self.given.iter().any(|earlier| earlier == name) {
+        if !REPEATABLE.contains(&name) && self.given.iter().any(|earlier| earlier == name) {
             return Err(Error::usage(format!("`{name}=` is given twice")).help("keep one"));
         }
         self.given.push(name.into());
@@ -192,7 +265,7 @@ fn split(text: &str) -> (&str, Vec<(&str, &str)>) {
     (rest, attributes)
 }
 
-fn choose<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> {
+pub(super) fn choose<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> {
     let chosen = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(value));
     chosen.map(|(_, meaning)| *meaning).ok_or_else(|| {
         let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
@@ -201,7 +274,7 @@ fn choose<T: Copy>(name: &str, value: &str, choices: &[(&str, T)]) -> Result<T> 
     })
 }
 
-fn number(name: &str, value: &str, range: std::ops::RangeInclusive<usize>) -> Result<usize> {
+pub(super) fn number(name: &str, value: &str, range: std::ops::RangeInclusive<usize>) -> Result<usize> {
     value.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
         Error::usage(format!(
             "`{name}` must be a number from {} to {}, not `{value}`",

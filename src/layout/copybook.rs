@@ -3,36 +3,76 @@
 use std::path::Path;
 
 use ironjoin_record::{
-    ByteOrder, CodePage, Content, DependingOn, EditedPicture, FieldType, FloatFormat, Item, Layout,
-    LayoutOptions, Occurs, Sign, Storage,
+    CodePage, Content, DependingOn, EditedPicture, FieldType, Item, Occurs, PlusSign, Sign, Storage,
 };
-use ironjoin_syntax::copybook::{self, Copybook, Elementary, ItemKind, SignForm, Storage as Usage};
+use ironjoin_syntax::copybook::{
+    self, ConditionName, Copybook, Elementary, ItemKind, SignForm, Storage as Usage,
+};
 use ironjoin_syntax::{Diagnostic, Source};
 
+use super::described::Declared;
+use super::fields::ItemPath;
 use super::member_beside;
-use crate::error::{Error, ErrorKind, Result};
+use crate::dataset::LayoutAttributes;
+use crate::error::Result;
 use crate::source;
 
 const EXTENSIONS: &[&str] = &["cpy", "cob", "cbl", "copy", "cpb", "txt"];
 
-pub(super) fn layout(text: &Source, path: &Path) -> Result<Layout> {
+pub(super) fn declared(text: &Source, path: &Path, attributes: &LayoutAttributes) -> Result<Declared> {
     let load = |member: &str| {
         let found =
             member_beside(path, member, EXTENSIONS).ok_or(format!("it is not beside {}", path.display()))?;
         source::read_member(&found)
     };
-    let copybook = copybook::parse(text, &copybook::Options { load: Some(&load), ..Default::default() })?;
-    let items = copybook.records.iter().map(|record| item(record, &copybook)).collect::<Result<_>>()?;
-    Layout::new(items, LayoutOptions::default())
-        .map_err(|error| Error::new(ErrorKind::Source, error).at(path.display()))
+    let options = copybook::Options {
+        replacing: attributes.replacing.clone(),
+        load: Some(&load),
+        binary_sizes: attributes.binary_sizes,
+        long_pointers: attributes.long_pointers,
+        align_long_binary: attributes.align_long_binary,
+        decimal_comma: attributes.decimal_comma,
+    };
+    let copybook = copybook::parse(text, &options)?;
+    let mut conditions = Vec::new();
+    collect_conditions(&copybook.records, &[], &mut conditions);
+    Ok(Declared {
+        items: copybook
+            .records
+            .iter()
+            .map(|record| item(record, &copybook, attributes))
+            .collect::<Result<_>>()?,
+        conditions,
+        language: format!("a copybook in {}", copybook.source_format),
+        plus_sign: PlusSign::C,
+        warnings: copybook.warnings,
+    })
 }
 
-fn item(entry: &copybook::Item, copybook: &Copybook) -> Result<Item> {
-    let content = match &entry.kind {
-        ItemKind::Group(children) => {
-            Content::Group(children.iter().map(|child| item(child, copybook)).collect::<Result<_>>()?)
-        }
-        ItemKind::Elementary(elementary) => Content::Field(field_type(entry, elementary)?),
+fn collect_conditions(
+    entries: &[copybook::Item],
+    parents: &[usize],
+    found: &mut Vec<(ItemPath, ConditionName)>,
+) {
+    for (index, entry) in entries.iter().enumerate() {
+        let path = [parents, &[index]].concat();
+        found.extend(entry.conditions.iter().map(|condition| (path.clone(), condition.clone())));
+        collect_conditions(entry.children(), &path, found);
+    }
+}
+
+fn item(entry: &copybook::Item, copybook: &Copybook, attributes: &LayoutAttributes) -> Result<Item> {
+    let varchar =
+        attributes.varchar.and(entry.varchar()).and_then(|(_, text)| Some((text, text.elementary()?)));
+    let content = match (&entry.kind, varchar) {
+        (_, Some((text, elementary))) => Content::Field(FieldType {
+            varying: attributes.varchar,
+            ..field_type(text, elementary, attributes)?
+        }),
+        (ItemKind::Group(children), _) => Content::Group(
+            children.iter().map(|child| item(child, copybook, attributes)).collect::<Result<_>>()?,
+        ),
+        (ItemKind::Elementary(elementary), _) => Content::Field(field_type(entry, elementary, attributes)?),
     };
     let occurs = entry.occurs.as_ref().map(|occurs| Occurs {
         max: occurs.max,
@@ -50,7 +90,11 @@ fn item(entry: &copybook::Item, copybook: &Copybook) -> Result<Item> {
     Ok(Item { occurs, ..Item::new(entry.name.as_deref(), entry.offset, content) })
 }
 
-fn field_type(entry: &copybook::Item, elementary: &Elementary) -> Result<FieldType> {
+fn field_type(
+    entry: &copybook::Item,
+    elementary: &Elementary,
+    attributes: &LayoutAttributes,
+) -> Result<FieldType> {
     let (length, signed) = (entry.size, elementary.signed);
     let (digits, scale) = (usize::from(elementary.digits), i32::from(elementary.scale));
     let storage = match elementary.storage {
@@ -70,9 +114,10 @@ fn field_type(entry: &copybook::Item, elementary: &Elementary) -> Result<FieldTy
         Usage::Packed => Storage::Packed { digits, scale, signed },
         Usage::UnsignedPacked => Storage::SignlessPacked { digits, scale },
         Usage::Binary | Usage::NativeBinary => {
-            Storage::Binary { length, scale, signed, order: ByteOrder::Big }
+            let order = attributes.byte_orders[usize::from(elementary.storage == Usage::NativeBinary)];
+            Storage::Binary { length, scale, signed, order }
         }
-        Usage::Float => Storage::Float { length, format: FloatFormat::Hexadecimal },
+        Usage::Float => Storage::Float { length, format: attributes.float },
         Usage::Edited { decimal_point } => Storage::Edited(
             EditedPicture::new(&elementary.picture, decimal_point == ',')
                 .map_err(|error| Diagnostic::error(&entry.source, entry.span, error.to_string()))?,

@@ -2,32 +2,61 @@
 
 mod copybook;
 pub(crate) mod dds;
+mod described;
+mod fields;
+mod views;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ironjoin_record::{CodePage, Column, Layout, Storage};
+use ironjoin_record::{CodePage, Column, FieldType, Layout, PlusSign, Storage};
 
-use crate::dataset::DataSet;
-use crate::error::Result;
+use self::described::Declared;
+pub(crate) use self::described::{Condition, Described, literal};
+pub(crate) use self::fields::{children, element_size, walk};
+use crate::dataset::{DataSet, OF_COPYBOOK};
+use crate::error::{Error, Result};
 use crate::source;
 
 pub(crate) fn of(data_set: &DataSet) -> Result<Option<Arc<Layout>>> {
+    Ok(describe(data_set)?.map(|described| described.layout))
+}
+
+pub(crate) fn describe(data_set: &DataSet) -> Result<Option<Described>> {
     let Some(path) = &data_set.layout else { return Ok(None) };
     let text = source::read(path)?;
-    let layout = match dds::is_dds(&text, path) {
-        true => dds::layout(&text, path, data_set.code_page.unwrap_or_default())?,
-        false => copybook::layout(&text, path)?,
+    let declared = if !dds::is_dds(&text, path) {
+        copybook::declared(&text, path, &data_set.columns)?
+    } else if let Some(name) = data_set.any_of(OF_COPYBOOK) {
+        return Err(Error::usage(format!("`{name}=` applies only to a copybook, and this is DDS"))
+            .at(path.display())
+            .help("remove it"));
+    } else {
+        let items = dds::layout(&text, path, data_set.code_page.unwrap_or_default())?.items().to_vec();
+        Declared { items, language: "DDS".into(), plus_sign: PlusSign::F, ..Declared::default() }
     };
-    Ok(Some(Arc::new(layout)))
+    let described = Described::new(declared, &data_set.columns);
+    described.map(Some).map_err(|error| error.note(format!("the layout is {}", path.display())))
+}
+
+/// Whether the name is that of a layout, and not of data.
+pub(crate) fn has_source_extension(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    ["cpy", "cob", "cbl", "copy", "cpb", "pf", "lf", "dds"]
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 /// Whether a column survives being translated to another code page byte by byte.
 pub(crate) fn is_characters(column: &Column) -> bool {
-    column.field_type().is_some_and(|kind| {
-        let is_plain = kind.varying.is_none() && kind.code_page.is_none_or(CodePage::is_single_byte);
-        is_plain && matches!(kind.storage, Storage::Text { .. } | Storage::Zoned { .. } | Storage::Edited(_))
-    })
+    column.field_type().is_some_and(holds_characters)
+}
+
+pub(crate) fn holds_characters(kind: &FieldType) -> bool {
+    let is_plain = kind.varying.is_none()
+        && kind.null_indicator.is_none()
+        && kind.code_page.is_none_or(CodePage::is_single_byte);
+    is_plain && matches!(kind.storage, Storage::Text { .. } | Storage::Zoned { .. } | Storage::Edited(_))
 }
 
 /// The file of a member that a source refers to: beside the source, in any letter case, with one of

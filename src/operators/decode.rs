@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
-use arrow::datatypes::{Schema, SchemaRef, UInt16Type, UInt64Type};
+use arrow::datatypes::{Field, Schema, SchemaRef, UInt16Type, UInt64Type};
+use futures::StreamExt;
 use ironjoin_edit::records_of;
 use ironjoin_record::{BadValue, Hex, RecordDecoder};
 
 use super::{batch_of, exactly};
-use crate::dataset::{Places, file_of};
+use crate::dataset::{Input, Places, file_of};
 use crate::engine::{Operator, Runtime, Work};
 use crate::error::{Error, Result};
 
@@ -64,16 +65,31 @@ pub(crate) struct Decode {
     groups: Vec<ColumnGroup>,
     schema: SchemaRef,
     bad_values: BadValues,
+    /// Input columns that are passed on, behind the decoded ones.
+    kept: Vec<usize>,
 }
+
+/// Lines for the rejects file of each input.
+type Rejected = Vec<(Arc<Input>, Vec<u8>)>;
 
 impl Decode {
     pub fn new(groups: Vec<ColumnGroup>, bad_values: BadValues) -> Self {
         let fields: Vec<_> =
             groups.iter().flat_map(|group| group.decoder.schema().fields().to_vec()).collect();
-        Self { groups, schema: Arc::new(Schema::new(fields)), bad_values }
+        Self { groups, schema: Arc::new(Schema::new(fields)), bad_values, kept: Vec::new() }
     }
 
-    fn decode(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+    pub fn keeping(mut self, columns: impl IntoIterator<Item = (usize, Field)>) -> Self {
+        let mut fields = self.schema.fields().to_vec();
+        for (column, field) in columns {
+            self.kept.push(column);
+            fields.push(Arc::new(field));
+        }
+        Self { schema: Arc::new(Schema::new(fields)), ..self }
+    }
+
+    fn decode(&self, batch: &RecordBatch) -> Result<(RecordBatch, Rejected)> {
+        let mut rejected = Vec::new();
         let mut arrays: Vec<ArrayRef> = Vec::with_capacity(self.schema.fields().len());
         // The earliest row is reported, so that the message does not depend on where batches end.
         let mut first_bad: Option<(BadValue, &ColumnGroup)> = None;
@@ -83,6 +99,9 @@ impl Decode {
                 Ok(decoded) => {
                     self.bad_values.add(&decoded.nulled);
                     arrays.extend(decoded.arrays);
+                    if group.has_rejects() {
+                        rejected.extend(decoded.nulled.into_iter().map(|bad| (bad, group)));
+                    }
                 }
                 Err(bad) if first_bad.as_ref().is_none_or(|(first, _)| bad.row < first.row) => {
                     first_bad = Some((bad, group));
@@ -90,10 +109,13 @@ impl Decode {
                 Err(_) => {}
             }
         }
-        match first_bad {
-            Some((bad, group)) => Err(group.error(batch, &bad)),
-            None => batch_of(&self.schema, arrays, batch.num_rows()),
+        if let Some((bad, group)) = first_bad {
+            return Err(group.error(batch, &bad));
         }
+        arrays.extend(self.kept.iter().map(|&column| batch.column(column).clone()));
+        rejected.sort_by_key(|(bad, _)| bad.row);
+        let lines = rejected.iter().filter_map(|(bad, group)| group.reject(batch, bad).transpose());
+        Ok((batch_of(&self.schema, arrays, batch.num_rows())?, lines.collect::<Result<_>>()?))
     }
 }
 
@@ -116,13 +138,40 @@ impl Presence {
 }
 
 impl ColumnGroup {
+    fn has_rejects(&self) -> bool {
+        self.places.0.iter().any(|(_, input)| input.rules.rejects.is_some())
+    }
+
+    /// Where the field starts in its input's record, from 1.
+    fn position(&self, bad: &BadValue) -> Option<usize> {
+        self.shift.map(|shift| bad.offset.saturating_add_signed(shift) + 1)
+    }
+
+    fn reject(&self, batch: &RecordBatch, bad: &BadValue) -> Result<Option<(Arc<Input>, Vec<u8>)>> {
+        let listed = self.places.of_row(batch, bad.row).find(|(input, _)| input.rules.rejects.is_some());
+        let Some((input, place)) = listed else { return Ok(None) };
+        let (file, record) = input.file_and_record(place);
+        let cells = (
+            file,
+            record,
+            &*bad.field,
+            self.position(bad),
+            Hex(&bad.bytes).to_string(),
+            bad.problem.to_string(),
+        );
+        let mut line = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
+        line.serialize(cells).map_err(Error::internal)?;
+        Ok(Some((input.clone(), line.into_inner().map_err(Error::internal)?)))
+    }
+
     fn error(&self, batch: &RecordBatch, bad: &BadValue) -> Error {
-        let first = self.shift.map(|shift| bad.offset.saturating_add_signed(shift) + 1);
+        let first = self.position(bad);
         let bytes =
             first.map(|first| format!(", bytes {first}-{}", first + bad.bytes.len().saturating_sub(1)));
-        Error::data(format!("{}: {}", bad.field, bad.problem))
+        let error = Error::data(format!("{}: {}", bad.field, bad.problem))
             .at(self.places.describe(batch, bad.row) + &bytes.unwrap_or_default())
-            .found(Hex(&bad.bytes))
+            .found(Hex(&bad.bytes));
+        self.places.of_row(batch, bad.row).flat_map(|(input, _)| &input.rules.doubts).fold(error, Error::help)
             .help("if most records fail, check the layout and lrecl; to read bad values as null, add invalid=null")
     }
 }
@@ -140,8 +189,22 @@ impl Operator for Decode {
         self.schema.clone()
     }
 
-    fn start(self: Arc<Self>, inputs: Vec<Work<RecordBatch>>, _: Arc<Runtime>) -> Result<Work<RecordBatch>> {
+    fn start(
+        self: Arc<Self>,
+        inputs: Vec<Work<RecordBatch>>,
+        runtime: Arc<Runtime>,
+    ) -> Result<Work<RecordBatch>> {
         let [input] = exactly(inputs)?;
-        Ok(input.map(move |batch| self.decode(&batch)))
+        if !self.groups.iter().any(ColumnGroup::has_rejects) {
+            return Ok(input.map(move |batch| Ok(self.decode(&batch)?.0)));
+        }
+        // Rejects are listed in the order of the rows, on any number of threads.
+        Ok(Work::ready(input.map(move |batch| self.decode(&batch)).run(&runtime.pool).map(|decoded| {
+            let (batch, rejected) = decoded?;
+            for (input, line) in rejected {
+                input.rules.rejects.iter().try_for_each(|rejects| rejects.append(&line))?;
+            }
+            Ok(batch)
+        })))
     }
 }

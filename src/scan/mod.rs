@@ -3,6 +3,7 @@
 //! Its columns are the record and its place in the input. Nothing is decoded here.
 
 mod read;
+mod trailer;
 
 use std::fmt;
 use std::sync::Arc;

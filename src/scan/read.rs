@@ -7,32 +7,40 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, FixedSizeBinaryArray, RecordBatch, UInt64Array};
 use arrow::buffer::Buffer;
+use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use futures::stream;
 use ironjoin_record::{DETECTION_BYTES, Framer, Framing, FramingError};
 
+use super::trailer::Body;
 use crate::dataset::{Input, InputFile, first_place};
 use crate::engine::{Progress, Runtime, Task, Work};
 use crate::error::{Error, Result};
 
 /// Records, and how many come before them in their file.
-type Numbered = (ArrayRef, u64);
+pub(super) type Numbered = (ArrayRef, u64);
 
 pub(super) fn batches(
-    input: &Input,
+    input: &Arc<Input>,
     number: usize,
     schema: SchemaRef,
     runtime: Arc<Runtime>,
 ) -> Result<Work<RecordBatch>> {
     let (file, framing) = input.files.get(number).ok_or_else(|| Error::internal("no such file"))?.clone();
+    let (rules, selection) = (input.rules.clone(), input.selection()?);
+    let is_all_data = rules.attributes.header + rules.attributes.trailer == 0;
     let records = match (&framing, file.size()) {
-        (&Framing::Fixed { length }, Some(size)) => in_parallel(file, size, length, runtime)?,
-        _ => in_sequence(file, framing, runtime)?,
+        (&Framing::Fixed { length }, Some(size)) if is_all_data => in_parallel(file, size, length, runtime)?,
+        _ => in_sequence(Body::new(input, file.to_string())?, file, input.framer(framing)?, runtime)?,
     };
     Ok(records.map(move |(records, before)| {
         let first = first_place(number) + before;
         let places = UInt64Array::from_iter_values(first..first + records.len() as u64);
-        Ok(RecordBatch::try_new(schema.clone(), vec![records, Arc::new(places)])?)
+        let batch = RecordBatch::try_new(schema.clone(), vec![records.clone(), Arc::new(places)])?;
+        let Some(selection) = &selection else { return Ok(batch) };
+        let selected = filter_record_batch(&batch, &selection.matches(&records)?)?;
+        rules.not_selected.add(batch.num_rows() - selected.num_rows());
+        Ok(selected)
     }))
 }
 
@@ -56,7 +64,7 @@ fn in_parallel(input: InputFile, size: u64, length: usize, runtime: Arc<Runtime>
 fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(length);
     while bytes.len() < length {
-        let offset = start + bytes.len() as u64;
+        let offset = input.start() + start + bytes.len() as u64;
         match rustix::io::pread(file, rustix::buffer::spare_capacity(&mut bytes), offset) {
             Ok(0) => return Err(input.shrank()),
             Ok(_) | Err(rustix::io::Errno::INTR) => {}
@@ -68,11 +76,17 @@ fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<
 }
 
 /// Other records are found one after another. Only that is serial: later steps run on every core.
-fn in_sequence(input: InputFile, framing: Framing, runtime: Arc<Runtime>) -> Result<Work<Numbered>> {
+fn in_sequence(
+    body: Body,
+    input: InputFile,
+    framer: Framer,
+    runtime: Arc<Runtime>,
+) -> Result<Work<Numbered>> {
     let pool = runtime.pool.clone();
     let sequence = Sequence {
         reader: input.reader()?,
-        framer: Framer::new(framing),
+        framer,
+        body,
         unframed: Buffer::default(),
         bytes_read: 0,
         records_given: 0,
@@ -90,6 +104,7 @@ struct Sequence {
     input: InputFile,
     reader: Box<dyn Read + Send>,
     framer: Framer,
+    body: Body,
     unframed: Buffer,
     bytes_read: u64,
     records_given: u64,
@@ -101,6 +116,18 @@ struct Sequence {
 
 impl Sequence {
     fn next(&mut self) -> Result<Option<Numbered>> {
+        loop {
+            if let Some(data) = self.body.pop()? {
+                return Ok(Some(data));
+            }
+            match self.frame()? {
+                Some(records) => self.body.push(records),
+                None => return self.body.finish().map(|()| None),
+            }
+        }
+    }
+
+    fn frame(&mut self) -> Result<Option<Numbered>> {
         let mut starved = self.unframed.len() <= self.runtime.sizes.read / 2;
         loop {
             if let Some(failure) = self.failure.take() {

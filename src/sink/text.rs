@@ -1,27 +1,60 @@
 //! CSV and JSON Lines, in UTF-8.
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
-use arrow::{csv, json};
+use std::sync::Arc;
 
-use super::{OutputFile, append};
+use arrow::array::{Array, RecordBatch};
+use arrow::datatypes::{FieldRef, SchemaRef};
+use arrow::error::ArrowError;
+use arrow::json::writer::NullableEncoder;
+use arrow::json::{self, Encoder, EncoderFactory, EncoderOptions};
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+
+use super::{CsvStyle, OutputFile, append};
 use crate::engine::{Pool, Work};
 use crate::error::Result;
 use crate::text::printable;
 
+/// JSON has no NaN or infinity, and Arrow would write null for them. These are written as strings.
+#[derive(Debug)]
+struct Floats;
+
+struct FloatEncoder<'a>(ArrayFormatter<'a>);
+
+impl EncoderFactory for Floats {
+    fn make_default_encoder<'a>(
+        &self,
+        _: &'a FieldRef,
+        array: &'a dyn Array,
+        _: &'a EncoderOptions,
+    ) -> Result<Option<NullableEncoder<'a>>, ArrowError> {
+        if !array.data_type().is_floating() {
+            return Ok(None);
+        }
+        let encoder = FloatEncoder(ArrayFormatter::try_new(array, &FormatOptions::new())?);
+        Ok(Some(NullableEncoder::new(Box::new(encoder), array.nulls().cloned())))
+    }
+}
+
+impl Encoder for FloatEncoder<'_> {
+    fn encode(&mut self, row: usize, out: &mut Vec<u8>) {
+        let text = self.0.value(row).to_string();
+        let quote = if text.ends_with(|last: char| last.is_ascii_digit()) { "" } else { "\"" };
+        out.extend([quote, &text, quote].concat().bytes());
+    }
+}
+
+pub(super) fn json_options() -> EncoderOptions {
+    EncoderOptions::default().with_explicit_nulls(true).with_encoder_factory(Arc::new(Floats))
+}
+
 pub(super) async fn write_csv(
     work: Work<RecordBatch>,
     schema: SchemaRef,
+    style: CsvStyle,
     file: &mut OutputFile,
     pool: &Pool,
 ) -> Result<u64> {
-    fn encode(batch: &RecordBatch, header: bool) -> Result<Vec<u8>> {
-        let mut writer = csv::WriterBuilder::new().with_header(header).build(Vec::new());
-        writer.write(batch)?;
-        Ok(writer.into_inner())
-    }
-    let header = encode(&RecordBatch::new_empty(schema), true)?;
-    write_lines(work, header, |batch| encode(batch, false), file, pool).await
+    write_lines(work, style.header(&schema), move |batch| style.rows(batch), file, pool).await
 }
 
 pub(super) async fn write_json_lines(
@@ -30,7 +63,8 @@ pub(super) async fn write_json_lines(
     pool: &Pool,
 ) -> Result<u64> {
     fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
-        let builder = json::WriterBuilder::new().with_explicit_nulls(true);
+        let builder =
+            json::WriterBuilder::new().with_explicit_nulls(true).with_encoder_factory(Arc::new(Floats));
         let mut writer = builder.build::<_, json::writer::LineDelimited>(Vec::new());
         writer.write(batch)?;
         writer.finish()?;
@@ -42,7 +76,7 @@ pub(super) async fn write_json_lines(
 async fn write_lines(
     work: Work<RecordBatch>,
     header: Vec<u8>,
-    encode: fn(&RecordBatch) -> Result<Vec<u8>>,
+    encode: impl Fn(&RecordBatch) -> Result<Vec<u8>> + Send + Sync + 'static,
     file: &mut OutputFile,
     pool: &Pool,
 ) -> Result<u64> {
@@ -51,7 +85,7 @@ async fn write_lines(
         let bytes = encode(&batch)?;
         Ok((if for_terminal { escaped(&bytes) } else { bytes }, batch.num_rows()))
     });
-    append(header, pieces, file, pool).await
+    append(if for_terminal { escaped(&header) } else { header }, pieces, file, pool).await
 }
 
 fn escaped(lines: &[u8]) -> Vec<u8> {

@@ -41,8 +41,8 @@ pub use codec::{Overflow, PlusSign, binary, float, packed, temporal, zoned};
 pub use decode::{ColumnDecoder, DecodeOptions, Decoded, DecodedColumns, Invalid, RecordDecoder};
 pub use encode::{EncodeError, EncodeOptions, RecordEncoder, RecordFormat, Unfit};
 pub use framing::{
-    DETECTION_BYTES, Fault, Framer, Framing, FramingError, LineMeter, RdwStyle, RecordLength, Split,
-    Suspicion, Unwritable, WriteError, longest_line, suspect, write_records,
+    DETECTION_BYTES, Fault, Framer, Framing, FramingError, RdwStyle, RecordLength, Split, Suspicion,
+    Unwritable, WriteError, longest_line, suspect, write_records,
 };
 pub use layout::{
     Column, Content, DependingOn, FieldType, Item, Layout, LayoutError, LayoutOptions, NullIndicator, Occurs,

@@ -10,6 +10,7 @@ mod locate;
 mod number;
 mod text;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, ListArray, StructArray};
@@ -161,6 +162,29 @@ impl RecordDecoder {
             }
             first
         })
+    }
+
+    /// Where each column's bytes lie in one record, which counts any bytes before the layout. A list has
+    /// no one place, and neither has a field that the record lacks.
+    pub fn spans(&self, record: &[u8]) -> Vec<Option<Range<usize>>> {
+        let records = Records::Variable { data: record, offsets: &[0, record.len() as i64] };
+        let mut report =
+            Report { records, start: self.options.start, invalid: Invalid::Null, nulled: Vec::new() };
+        let found: Vec<_> =
+            self.locators.iter().map(|locator| locator.locate(None, &mut report).ok()).collect();
+        let span = |(source, decoder): &(Source, ShapeDecoder)| {
+            let ShapeDecoder::Leaf(field) = decoder else { return None };
+            let (start, length) = match *source {
+                Source::Offset(offset) => (offset, field.leaf.field_type.length()),
+                Source::Locator(index) => {
+                    let cell =
+                        found[index].as_ref()?[self.locators[index].entry(field.leaf.id)].cells.first()?;
+                    (cell.start, cell.length)
+                }
+            };
+            Some(start..record.len().min(start + length)).filter(|span| !span.is_empty())
+        };
+        self.columns.iter().map(span).collect()
     }
 
     fn try_decode(

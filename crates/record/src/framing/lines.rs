@@ -151,7 +151,7 @@ impl LineFramer {
 
 /// Finds the longest line of a file, for one that was given no record length.
 #[derive(Debug)]
-pub struct LineMeter {
+struct LineMeter {
     code_page: CodePage,
     splitter: Option<Splitter>,
     unmeasured: Vec<u8>,

@@ -15,7 +15,7 @@ use arrow_schema::DataType;
 
 pub use diagnose::suspect;
 pub use error::{Fault, FramingError, Suspicion};
-pub use lines::{LineMeter, longest_line};
+pub use lines::longest_line;
 pub use measured::RecordLength;
 pub use write::{Unwritable, WriteError, write_records};
 

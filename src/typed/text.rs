@@ -1,0 +1,164 @@
+//! A text file in whatever encoding it was saved, as blocks of whole rows in UTF-8.
+
+use std::io::Read;
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use ironjoin_record::CodePage;
+
+use crate::dataset::{InputFile, is_ascii};
+use crate::error::{Error, Result};
+
+const BLOCK: usize = 1 << 20;
+/// No row of a record is near this, so a longer one is an open quote or not text at all.
+const LONGEST_ROW: usize = 64 << 20;
+
+#[derive(Clone)]
+pub(super) struct TextFile {
+    pub file: InputFile,
+    /// `None` is UTF-8.
+    encoding: Option<&'static Encoding>,
+    mark_length: usize,
+}
+
+pub(super) struct Block {
+    pub bytes: Vec<u8>,
+    /// From 1.
+    pub first_line: u64,
+}
+
+/// How many bytes at the start of some text are whole rows.
+pub(super) type RowsEnd = Box<dyn Fn(&[u8]) -> usize + Send + Sync>;
+
+pub(super) struct Blocks {
+    file: InputFile,
+    reader: Box<dyn Read + Send>,
+    decoder: Option<Decoder>,
+    pub pending: Vec<u8>,
+    pub line: u64,
+    pub at_end: bool,
+}
+
+impl TextFile {
+    /// A byte-order mark wins over `code_page`.
+    pub fn new(file: InputFile, head: &[u8], code_page: Option<CodePage>) -> Result<Self> {
+        let refuse = |what: &str| {
+            Err(Error::data(format!("{file} is {what}")).help("save it as CSV or JSON Lines in UTF-8"))
+        };
+        let zeros =
+            |first: usize| head.iter().skip(first).step_by(2).take(64).filter(|&&byte| byte == 0).count();
+        let is_wide = |first| zeros(first) * 2 > (head.len() / 2).min(64);
+        let (encoding, mark_length) = match (head, code_page.map(CodePage::ccsid)) {
+            ([0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..], _) => return refuse("in UTF-32"),
+            ([b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..], _) => {
+                return refuse("a workbook or a zip file");
+            }
+            ([0xEF, 0xBB, 0xBF, ..], _) => (None, 3),
+            ([0xFF, 0xFE, ..], _) => (Some(UTF_16LE), 2),
+            ([0xFE, 0xFF, ..], _) => (Some(UTF_16BE), 2),
+            _ if is_wide(0) && is_wide(1) => return refuse("in UTF-32, or is not text"),
+            _ if is_wide(1) => (Some(UTF_16LE), 0),
+            _ if is_wide(0) => (Some(UTF_16BE), 0),
+            (_, None)
+                if is_ascii(head) == Some(false)
+                    && !head.contains(&b'\n')
+                    && std::str::from_utf8(head).is_err() =>
+            {
+                return refuse("in EBCDIC");
+            }
+            (_, None | Some(1208)) => (None, 0),
+            (_, Some(1200)) => (Some(UTF_16BE), 0),
+            (_, Some(819 | 1252)) => (Some(WINDOWS_1252), 0),
+            (_, Some(other)) => {
+                return Err(Error::usage(format!("CSV and JSON Lines cannot be read in code page {other}"))
+                    .at(&file)
+                    .help("here ccsid is utf8, utf16 or 1252; the code page of the records goes on their data set"));
+            }
+        };
+        Ok(Self { file, encoding, mark_length })
+    }
+
+    pub fn blocks(&self) -> Result<Blocks> {
+        let (file, mut reader) = (self.file.clone(), self.file.reader()?);
+        reader.read_exact(&mut [0; 3][..self.mark_length]).map_err(|cause| file.read_error(&cause))?;
+        let decoder = self.encoding.map(Encoding::new_decoder_without_bom_handling);
+        Ok(Blocks { file, reader, decoder, pending: Vec::new(), line: 1, at_end: false })
+    }
+}
+
+/// Lines end in LF, CRLF or a lone CR.
+pub(super) fn count_lines(text: &[u8]) -> u64 {
+    let count = |end: u8| text.iter().filter(|&&byte| byte == end).count();
+    let lone_returns = if text.contains(&b'\r') {
+        count(b'\r') - text.windows(2).filter(|pair| pair == b"\r\n").count()
+    } else {
+        0
+    };
+    (count(b'\n') + lone_returns) as u64
+}
+
+pub(super) fn at_line(error: Error, file: &InputFile, line: u64) -> Error {
+    error.at(format!("{file}, line {line}"))
+}
+
+impl Block {
+    pub fn text(&self, file: &InputFile) -> Result<&str> {
+        std::str::from_utf8(&self.bytes).map_err(|cause| {
+            let at = cause.valid_up_to();
+            let error =
+                Error::data(format!("the file is not UTF-8: it holds the byte X'{:02X}'", self.bytes[at]));
+            at_line(error, file, self.first_line + count_lines(&self.bytes[..at])).help(
+                "if it was saved in Windows' Western encoding, add ccsid=1252; if not, save it as UTF-8",
+            )
+        })
+    }
+}
+
+impl Blocks {
+    pub fn read_more(&mut self) -> Result<()> {
+        let mut raw = Vec::new();
+        let target = if self.decoder.is_some() { &mut raw } else { &mut self.pending };
+        let count = self.reader.by_ref().take(BLOCK as u64).read_to_end(target);
+        self.at_end = count.map_err(|cause| self.file.read_error(&cause))? < BLOCK;
+        if let Some(decoder) = &mut self.decoder {
+            // No character grows more than threefold.
+            let mut text = String::with_capacity(3 * raw.len() + 16);
+            let (result, _) = decoder.decode_to_string_without_replacement(&raw, &mut text, self.at_end);
+            self.pending.extend_from_slice(text.as_bytes());
+            if result != DecoderResult::InputEmpty {
+                let error = Error::data(format!("the text is not valid {}", decoder.encoding().name()));
+                return Err(at_line(error, &self.file, self.line + count_lines(&self.pending))
+                    .help("save the file again as UTF-8"));
+            }
+        }
+        // The end-of-file mark of DOS.
+        self.pending.pop_if(|last| self.at_end && *last == 0x1A);
+        Ok(())
+    }
+
+    pub fn take(&mut self, length: usize) -> Block {
+        let rest = self.pending.split_off(length);
+        let block = Block { bytes: std::mem::replace(&mut self.pending, rest), first_line: self.line };
+        self.line += count_lines(&block.bytes);
+        block
+    }
+
+    pub fn next(&mut self, rows_end: &RowsEnd) -> Result<Option<Block>> {
+        loop {
+            let end = if self.at_end { self.pending.len() } else { rows_end(&self.pending) };
+            if end > 0 || self.at_end {
+                return Ok((end > 0).then(|| self.take(end)));
+            }
+            if self.pending.len() > LONGEST_ROW {
+                let error = at_line(Error::data("a row is longer than 64 MiB"), &self.file, self.line);
+                return Err(
+                    error.help("look for a quote that is never closed, and check that this is a text file")
+                );
+            }
+            self.read_more()?;
+        }
+    }
+
+    pub fn cut_by(mut self, rows_end: RowsEnd) -> impl Iterator<Item = Result<Block>> + Send {
+        std::iter::from_fn(move || self.next(&rows_end).transpose())
+    }
+}
