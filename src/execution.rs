@@ -1,11 +1,15 @@
 //! A checked command, ready to be explained or run.
 
+use std::sync::Arc;
 use std::time::Instant;
 
+use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::LogicalPlan;
+use futures::future::{try_join, try_join_all};
 
-use crate::engine::{Engine, Progress, schema_of};
+use crate::engine::{Engine, Operator, Progress, schema_of};
 use crate::error::Result;
+use crate::route::Route;
 use crate::sink::Sink;
 use crate::summary::{OutputSummary, Summary};
 use crate::text::printable;
@@ -25,22 +29,82 @@ pub(crate) struct Execution {
 }
 
 impl Execution {
+    #[cfg(test)]
+    pub fn run(self, engine: &Engine, started: Instant) -> Result<Summary> {
+        RoutedExecution::from(self).run(engine, started)
+    }
+}
+
+/// One of the outputs of a [`RoutedExecution`].
+pub(crate) struct Output {
+    pub name: String,
+    pub sink: Sink,
+    /// Of the rows that the sink gets.
+    pub schema: SchemaRef,
+    /// Turns the route's records into those rows.
+    pub decode: Option<Arc<dyn Operator>>,
+}
+
+/// A command with any number of outputs. None is published until all are complete.
+pub(crate) struct RoutedExecution {
+    pub plan: LogicalPlan,
+    pub route: Route,
+    pub outputs: Vec<Output>,
+    pub description: String,
+    pub input_bytes: Option<u64>,
+    pub report: Report,
+}
+
+impl From<Execution> for RoutedExecution {
+    fn from(Execution { plan, sink, output_name, description, input_bytes, report }: Execution) -> Self {
+        let outputs = vec![Output { name: output_name, sink, schema: schema_of(&plan), decode: None }];
+        Self { plan, route: Route::default(), outputs, description, input_bytes, report }
+    }
+}
+
+impl RoutedExecution {
+    pub fn writes_to_terminal(&self) -> bool {
+        self.outputs.iter().any(|output| output.sink.destination.is_terminal())
+    }
+
     pub fn explain(&self, engine: &Engine) -> Result<String> {
-        let sink = format!("Sink: {} to {}", self.sink.encoding, self.sink.destination);
+        let sinks = self
+            .outputs
+            .iter()
+            .map(|output| format!("Sink: {} to {}", output.sink.encoding, output.sink.destination));
+        let steps = self.route.steps.iter().rev().map(|step| format!("  {step}"));
+        let above: String = sinks.chain(steps).map(|line| format!("{}\n", printable(&line))).collect();
         let plan: String = engine.explain(&self.plan)?.lines().map(|line| format!("  {line}\n")).collect();
-        Ok(format!("Plan\n{}\n{plan}\n{}", printable(&sink), self.description))
+        Ok(format!("Plan\n{above}{plan}\n{}", self.description))
     }
 
     pub fn run(self, engine: &Engine, started: Instant) -> Result<Summary> {
         let runtime = engine.runtime();
         runtime.progress.begin(Progress::READING, self.input_bytes);
-        let (work, schema) = (engine.start(&self.plan)?, schema_of(&self.plan));
-        let written = engine.block_on(self.sink.write(work, schema, runtime))?;
-        let file = self.sink.destination.to_string();
+        let (works, feed) = self.route.start(
+            engine.start(&self.plan)?,
+            schema_of(&self.plan),
+            self.outputs.len(),
+            &runtime.pool,
+        );
+        let writes = self.outputs.iter().zip(works).map(|(output, work)| async {
+            let work = match &output.decode {
+                Some(decode) => decode.clone().start(vec![work], runtime.clone())?,
+                None => work,
+            };
+            output.sink.write(work, output.schema.clone(), runtime).await
+        });
+        let (written, ()) = engine.complete(try_join(try_join_all(writes), feed))?;
         let mut summary = Summary::default();
-        summary.outputs.push(OutputSummary { name: self.output_name, file, written: written.rows });
+        for (Output { name, sink, .. }, written) in self.outputs.into_iter().zip(&written) {
+            summary.outputs.push(OutputSummary {
+                name,
+                file: sink.destination.to_string(),
+                written: written.rows,
+            });
+        }
         (self.report)(&mut summary)?;
-        written.file.publish()?;
+        written.into_iter().try_for_each(|written| written.file.publish())?;
         summary.seconds = started.elapsed().as_secs_f64();
         Ok(summary)
     }

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use ironjoin_datasets::Table;
 
+use super::extracts::{self, MORE_ATTRIBUTES};
+
 const DATA_SETS: &str = "\
 A data set is PATH[,attribute=value]... and `-` is standard input or output.
   layout       a COBOL copybook, or DDS source
@@ -55,7 +57,7 @@ pub(super) struct Common {
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
-    /// Run a JOINKEYS job
+    /// Run sort control statements: a join, sort, merge or copy
     #[command(after_help = format!("{DATA_SETS}\n\nExample:\n  \
         ironjoin run job.ctl -d SORTJNF1=a.dat,layout=a.cpy -d SORTJNF2=b.dat,lrecl=80 -d SORTOUT=out.parquet"))]
     Run(Run),
@@ -65,6 +67,23 @@ pub(super) enum Command {
         reusedlt     yes if the file reuses deleted records\n\nExample:\n  \
         ironjoin dds ORDERSL1.lf -d ORDERS=orders.dat -d CUSTOMER=customer.dat -o out.parquet"))]
     Dds(Dds),
+    /// Query extracts, Parquet files, jobs and logical files in SQL
+    #[command(after_help = format!("{DATA_SETS}\n\nExample:\n  \
+        ironjoin sql \"SELECT city, count(*) FROM c GROUP BY city\" -d c=customers.dat,layout=customers.cpy"))]
+    Sql(super::sql::Sql),
+    /// Convert records to Parquet, Arrow, CSV or JSON Lines, and back
+    #[command(after_help = format!("{DATA_SETS}{MORE_ATTRIBUTES}\n\nExamples:\n  \
+        ironjoin convert orders.dat,layout=orders.cpy orders.parquet\n  \
+        ironjoin convert orders.csv orders.dat,layout=orders.cpy"))]
+    Convert(extracts::Convert),
+    /// Show a layout, records beside their bytes, and what is wrong with a file
+    #[command(after_help = format!("{DATA_SETS}{MORE_ATTRIBUTES}\n\nExamples:\n  ironjoin inspect unknown.dat\n  \
+        ironjoin inspect orders.dat,layout=orders.cpy --records 10-12"))]
+    Inspect(extracts::Inspect),
+    /// Say whether two data sets agree, and in which fields they do not
+    #[command(after_help = format!("{DATA_SETS}{MORE_ATTRIBUTES}\n\nThe exit status is 1 for a difference.\n\nExample:\n  \
+        ironjoin compare old.dat,layout=orders.cpy new.parquet --key ORDER-ID --ignore RUN-DATE"))]
+    Compare(extracts::Compare),
     /// Make seeded sample and benchmark data
     #[command(after_help = "Example:\n  ironjoin generate data --scale 0.01")]
     Generate(Generate),
@@ -83,6 +102,9 @@ pub(super) struct Run {
     /// Sort and compare the text of ASCII files in the mainframe's order
     #[arg(long)]
     pub ebcdic_order: bool,
+    /// The date and time that DATE1, TIME1 and the century window use [default: now]
+    #[arg(long, value_name = "YYYY-MM-DD[THH:MM:SS]")]
+    pub run_date: Option<String>,
 }
 
 #[derive(Debug, Args)]

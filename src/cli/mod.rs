@@ -1,7 +1,11 @@
 //! The command line. It alone prints, and turns errors into an exit status.
 
 mod args;
+mod extracts;
 mod progress;
+pub(crate) mod run_date;
+mod shell;
+mod sql;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -16,7 +20,7 @@ use self::args::{Arguments, Command, Common};
 use crate::dataset::Bindings;
 use crate::engine::{Engine, Settings, peak_memory};
 use crate::error::{Error, ErrorKind, Result};
-use crate::execution::Execution;
+use crate::execution::RoutedExecution;
 use crate::job::{self, JobOptions};
 use crate::sink::{Destination, OutputFile};
 use crate::summary::{FAILURE, Summary};
@@ -41,10 +45,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     };
     let summary = match run(command, &common, started) {
         Ok(Some(summary)) => {
-            summary.warnings.iter().for_each(|warning| tell(&format!("{warning}\n")));
-            if !common.quiet {
-                tell(&summary.to_string());
-            }
+            tell_summary(&summary, &common);
             summary
         }
         // The reader has all that it wanted, as with `| head`.
@@ -66,7 +67,7 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
                 args::Dialect::Dfsort => Dialect::Dfsort,
                 args::Dialect::Mfx => Dialect::Mfx,
             };
-            let options = JobOptions { dialect, ebcdic_order: run.ebcdic_order };
+            let options = JobOptions { dialect, ebcdic_order: run.ebcdic_order, run_date: run_date::of(run.run_date.as_deref())? };
             let bindings = Bindings::parse(&run.data_sets)?;
             execute(job::prepare(source::read(&run.job)?, &bindings, options)?, common, started)
         }
@@ -75,6 +76,12 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
                 (Bindings::parse(&args.data_sets)?, args.output.as_deref().map(str::parse).transpose()?);
             execute(dds::prepare(&args.source, &bindings, output.as_ref(), &args.key)?, common, started)
         }
+        Command::Sql(args) => sql::run(args, common, started),
+        Command::Convert(args) => {
+            execute(crate::convert::prepare(&args.input.parse()?, &args.output.parse()?)?, common, started)
+        }
+        Command::Inspect(args) => args.run(common, started),
+        Command::Compare(args) => args.run(common, started),
         Command::Generate(_) if common.explain => Err(Error::usage("`generate` has no plan to explain")),
         Command::Generate(args) => {
             let tables = if args.tables.is_empty() { &Table::ALL[..] } else { &args.tables };
@@ -92,16 +99,27 @@ fn start_engine(common: &Common) -> Result<Engine> {
     Ok(engine)
 }
 
-fn execute(execution: Execution, common: &Common, started: Instant) -> Result<Option<Summary>> {
-    let engine = start_engine(common)?;
+fn execute(execution: impl Into<RoutedExecution>, common: &Common, started: Instant) -> Result<Option<Summary>> {
+    execute_on(&start_engine(common)?, execution, common, started)
+}
+
+fn execute_on(engine: &Engine, execution: impl Into<RoutedExecution>, common: &Common, started: Instant) -> Result<Option<Summary>> {
+    let execution = execution.into();
     if common.explain {
-        return print(&execution.explain(&engine)?).map(|()| None);
+        return print(&execution.explain(engine)?).map(|()| None);
     }
-    let shown = !common.quiet && !execution.sink.destination.is_terminal();
+    let shown = !common.quiet && !execution.writes_to_terminal();
     let summary =
-        progress::show_during(&engine.runtime().progress, shown, || execution.run(&engine, started))?;
+        progress::show_during(&engine.runtime().progress, shown, || execution.run(engine, started))?;
     let spilled_bytes = engine.runtime().spill_folder.bytes_written();
     Ok(Some(Summary { peak_memory_bytes: peak_memory(), spilled_bytes, ..summary }))
+}
+
+fn tell_summary(summary: &Summary, common: &Common) {
+    summary.warnings.iter().for_each(|warning| tell(&format!("{warning}\n")));
+    if !common.quiet {
+        tell(&summary.to_string());
+    }
 }
 
 fn fail(error: &Error, started: Instant) -> Summary {

@@ -1,26 +1,68 @@
-//! Opens the two inputs of a join, and brings them to one family of code pages.
+//! Opens the inputs of a step. Those of a join are brought to one family of code pages.
 
 use std::sync::Arc;
 
-use ironjoin_syntax::control::{JoinJob, RecordType, ReformatItem, Side};
+use ironjoin_syntax::control::{Filter, JoinJob, Rebuild, RecordType, ReformatItem, Side, Step, Task};
 
-use super::OUTPUT;
-use crate::dataset::{Bindings, Hints, Input};
+use super::DdNames;
+use crate::dataset::{DataSet, Hints, Input};
 use crate::error::{Error, Result};
 
-const CONTROL_DATA_SETS: &[&str] = &["JNF1CNTL", "JNF2CNTL", "SYMNAMES", "DFSPARM"];
-
-pub(super) fn open(job: &JoinJob, bindings: &Bindings) -> Result<[Arc<Input>; 2]> {
-    if let Some(name) = CONTROL_DATA_SETS.iter().find(|name| !bindings.get(name).is_empty()) {
-        return Err(Error::usage(format!("{name} is not supported"))
-            .help("put a filter in the INCLUDE= or OMIT= operand of its JOINKEYS statement"));
+pub(super) fn open(step: &Step, names: &dyn DdNames) -> Result<Vec<Arc<Input>>> {
+    if let Some(join) = &step.join {
+        return open_sides(join, names).map(Vec::from);
     }
-    bindings.allow_only(&[&job.sides[0].dd_name, &job.sides[1].dd_name, OUTPUT])?;
+    let bound: Vec<_> = step
+        .inputs
+        .iter()
+        .map(|name| (name.as_str(), names.data_sets(name)))
+        .filter(|(_, files)| !files.is_empty())
+        .collect();
+    if let Some((name, _)) = bound.iter().find(|(_, files)| step.is_merge() && files.len() > 1) {
+        return Err(Error::usage(format!("{name} is a concatenation, which MERGE cannot read"))
+            .help("give each file its own SORTINnn"));
+    }
+    let name = match &bound[..] {
+        [] if step.is_merge() => "SORTIN01".into(),
+        [] => step.inputs.concat(),
+        _ => bound.iter().map(|(name, _)| *name).collect::<Vec<_>>().join("+"),
+    };
+    let main = &step.main;
+    let keys = main.order.iter().flat_map(|order| &order.keys).map(|key| key.field.last_position());
+    let outfils = step.outfils.iter().flat_map(|outfil| {
+        [
+            outfil.filter.as_ref().map(Filter::last_position),
+            outfil.rebuild.as_ref().map(Rebuild::last_position),
+        ]
+    });
+    let after =
+        main.outrec.as_ref().map_or_else(|| outfils.flatten().max(), |outrec| Some(outrec.last_position()));
+    let files = bound.into_iter().flat_map(|(_, files)| files).collect();
+    Ok(vec![Arc::new(open_one(&name, files, main, keys.chain(after).max().unwrap_or(1))?)])
+}
+
+/// `reach` is the last byte that is read after any INREC.
+fn open_one(name: &str, mut files: Vec<DataSet>, task: &Task, reach: usize) -> Result<Input> {
+    if let Some(first) = files.first_mut().filter(|first| first.layout.is_none()) {
+        first.lrecl = first.lrecl.or(task.record.length);
+    }
+    let reach = task.inrec.as_ref().map_or(reach, |inrec| inrec.last_position());
+    let line_length = reach.max(task.filter.as_ref().map_or(1, |filter| filter.last_position()));
+    Input::open(
+        name,
+        &files,
+        Hints {
+            variable: task.record.record_type == Some(RecordType::Variable),
+            line_length,
+            ..Hints::default()
+        },
+    )
+}
+
+fn open_sides(job: &JoinJob, names: &dyn DdNames) -> Result<[Arc<Input>; 2]> {
     let open = |side: Side| {
-        let statement = &job.sides[side.index()];
-        let variable = statement.record_type == Some(RecordType::Variable);
-        let hints = Hints { variable, line_length: last_position(job, side), ..Hints::default() };
-        Input::open(&statement.dd_name, &bindings.get(&statement.dd_name), hints)
+        let name = &job.sides[side.index()].dd_name;
+        open_one(name, names.data_sets(name), &job.subtasks[side.index()], last_position(job, side))
     };
     let mut inputs = [open(Side::F1)?, open(Side::F2)?];
     match inputs.each_ref().map(|input| input.code_page.is_ebcdic()) {
@@ -52,5 +94,5 @@ fn last_position(job: &JoinJob, side: Side) -> usize {
         ReformatItem::Field { side: of, position, length, .. } if of == side => Some(position + length - 1),
         _ => None,
     });
-    keys.chain(fields).chain(statement.filter.iter().map(|filter| filter.last_position())).max().unwrap_or(1)
+    keys.chain(fields).max().unwrap_or(1)
 }

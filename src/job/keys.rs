@@ -5,13 +5,13 @@ use std::sync::Arc;
 use ironjoin_edit::Shape;
 use ironjoin_kernel::{KeyField, KeyKind, Normalizer, Sign};
 use ironjoin_record::{CodePage, zoned};
+use ironjoin_syntax::Diagnostic;
 use ironjoin_syntax::control::{JoinJob, Key, KeyFormat, Side};
-use ironjoin_syntax::{Diagnostic, Source};
 
 use super::Job;
 
 /// Finds the keys that lie past the end of their records.
-pub(super) fn check(job: &JoinJob, source: &Source, shapes: [Shape; 2]) -> Vec<Diagnostic> {
+pub(super) fn check(job: &JoinJob, shapes: [Shape; 2]) -> Vec<Diagnostic> {
     let keys = Side::BOTH
         .into_iter()
         .flat_map(|side| job.sides[side.index()].keys.iter().map(move |key| (side, key)));
@@ -19,7 +19,7 @@ pub(super) fn check(job: &JoinJob, source: &Source, shapes: [Shape; 2]) -> Vec<D
         let (shape, end) = (shapes[side.index()], key.position + key.length - 1);
         (end > shape.length).then(|| {
             Diagnostic::error(
-                source,
+                &job.sides[side.index()].source,
                 key.span,
                 format!("this key ends at byte {end}, past the end of {side}'s records"),
             )
@@ -40,12 +40,12 @@ pub(super) fn describe(keys: &[Key]) -> String {
 }
 
 impl Job {
-    pub(super) fn normalizers(&self) -> [Normalizer; 2] {
-        let [first, second] = &self.statements.sides;
+    pub(super) fn normalizers(&self, join: &JoinJob) -> [Normalizer; 2] {
+        let [first, second] = &join.sides;
         let faced = first.keys.iter().zip(&second.keys).map(|(a, b)| {
             // A key with no format is usually text, and BI may face CH. Only BI on both sides is surely not.
             let is_text = [a, b].iter().any(|key| key.format != Some(KeyFormat::Bi));
-            let (mut a, mut b) = (self.key_field(0, a, is_text), self.key_field(1, b, is_text));
+            let (mut a, mut b) = (self.key_field(join, 0, a, is_text), self.key_field(join, 1, b, is_text));
             a.face(&mut b);
             (a, b)
         });
@@ -53,15 +53,17 @@ impl Job {
             .map(|fields| Normalizer::new(fields, Vec::new()))
     }
 
-    fn key_field(&self, side: usize, key: &Key, is_text: bool) -> KeyField {
+    fn key_field(&self, join: &JoinJob, side: usize, key: &Key, is_text: bool) -> KeyField {
         let code_page = self.inputs[side].code_page;
         let in_ebcdic_order = self.options.ebcdic_order && is_text && !code_page.is_ebcdic();
         let order = CodePage::ASCII.translation_to(CodePage::EBCDIC_037).filter(|_| in_ebcdic_order);
         let blank = KeyKind::Bytes { pad: code_page.blank() };
         let (kind, table) = match key.format.unwrap_or(KeyFormat::Bi) {
             KeyFormat::Bi => (KeyKind::Bytes { pad: 0 }, order),
-            KeyFormat::Ch => (blank, order),
-            KeyFormat::Aq => (blank, one_after_another(order, self.statements.altseq.as_deref())),
+            KeyFormat::Ch if !join.subtasks[side].options.chalt => (blank, order),
+            KeyFormat::Ch | KeyFormat::Aq => {
+                (blank, one_after_another(order, join.subtasks[side].altseq.as_deref()))
+            }
             KeyFormat::Fi => (KeyKind::SignedBinary, None),
             KeyFormat::Pd => (KeyKind::Packed(Sign::ByValue), None),
             KeyFormat::Zd => {

@@ -1,26 +1,30 @@
-//! The layout of the joined record, worked out from the layouts of the inputs.
+//! The layout of a record that a step makes, worked out from the layouts of its inputs.
 //!
-//! A field that REFORMAT moves whole keeps its name and type. Other bytes, FILLER aside, become text
-//! named by their position and length in the joined record.
+//! A field that REFORMAT or a build list moves whole keeps its name and type. Converted numbers and other
+//! bytes, FILLER aside, are named by their position and length.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use ironjoin_edit::{Origin, Piece};
-use ironjoin_record::{Column, DecodeOptions, Invalid, Layout, RecordDecoder};
+use ironjoin_edit::{Holds, Origin, Piece, Shape, Stretch};
+use ironjoin_record::{ByteOrder, Column, DecodeOptions, Invalid, Layout, RecordDecoder, Sign, Storage};
+use ironjoin_syntax::control::Target;
 
 use super::Job;
-use super::plan::SideColumns;
+use super::flow::Stream;
 use crate::dataset::{DataSet, Input, Places};
 use crate::error::{Error, Result};
 use crate::operators::{ColumnGroup, Presence};
 
-/// Where in an input record some bytes came from.
+/// Where some bytes came from.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Source {
     pub side: usize,
-    pub from: usize,
-    /// For bytes of a tail, the offset in the input record at which the tail starts.
+    /// The offset in the input record, unless a side's INREC made them.
+    pub original: Option<usize>,
+    /// The offset in the side's record as it entered the join.
+    from: usize,
+    /// For bytes of a tail, the offset in that record at which the tail starts.
     tail: Option<usize>,
 }
 
@@ -28,32 +32,135 @@ pub(super) struct Source {
 pub(super) struct Traced {
     /// Its own offset is that in its layout.
     pub column: Column,
-    /// The offset in the joined record.
+    /// The offset in the record.
     pub at: usize,
     pub source: Option<Source>,
     /// Whether a layout describes it.
     pub declared: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
+pub(super) struct Region {
+    pub bytes: Range<usize>,
+    pub source: Option<Source>,
+}
+
+#[derive(Clone, Debug, Default)]
 pub(super) struct Lineage {
-    pub columns: Vec<Traced>,
+    /// The columns that have a type of their own.
+    typed: Vec<Traced>,
+    pub fillers: Vec<Region>,
+    /// Stretches of one origin. What no column or filler covers in each is a column of text.
+    regions: Vec<Region>,
+    /// What must move whole for a column with no fixed place to be read.
+    whole: Option<Range<usize>>,
+    /// The offset past which nothing has a fixed place in the record: that of a second tail.
+    floating: Option<usize>,
     /// For columns with no source.
     invalid: Invalid,
 }
 
+impl Source {
+    fn advanced(self, by: usize) -> Self {
+        Self { original: self.original.map(|original| original + by), from: self.from + by, ..self }
+    }
+}
+
+impl Region {
+    /// The part of it in `moved`, once that starts at `at`.
+    fn moved(&self, moved: &Range<usize>, at: usize) -> Option<Region> {
+        let (start, end) = (self.bytes.start.max(moved.start), self.bytes.end.min(moved.end));
+        (start < end).then(|| Region {
+            bytes: at + start - moved.start..at + end - moved.start,
+            source: self.source.map(|source| source.advanced(start - self.bytes.start)),
+        })
+    }
+}
+
 impl Lineage {
-    pub fn trace(job: &Job) -> Self {
-        let mut columns = Vec::new();
+    pub fn text(shape: Shape) -> Self {
+        Self {
+            regions: vec![Region { bytes: shape.data_start()..shape.length, source: None }],
+            ..Self::default()
+        }
+    }
+
+    pub fn of_input(input: &Input, side: usize) -> Self {
+        let (start, source) =
+            (input.shape.data_start(), |from| Some(Source { side, original: Some(from), from, tail: None }));
+        let region = |bytes: Range<usize>| Region { source: source(bytes.start), bytes };
+        let mut lineage = Self { regions: vec![region(0..input.shape.length)], ..Self::default() };
+        if let Some(layout) = &input.layout {
+            let traced = |column: &Column| Traced {
+                column: column.clone(),
+                at: start + column.offset(),
+                source: source(start + column.offset()),
+                declared: true,
+            };
+            lineage.typed = layout.columns().iter().map(traced).collect();
+            lineage.fillers = layout
+                .fillers()
+                .iter()
+                .map(|filler| region(start + filler.start..start + filler.end))
+                .collect();
+            lineage.whole = Some(start..start + layout.length());
+        }
+        lineage
+    }
+
+    /// What it says of stretches that lie end to end in `moved`, once they start at `at`.
+    fn part(&self, stretches: &[Range<usize>], at: usize, is_open_ended: bool) -> Lineage {
+        let moved = stretches[0].start..stretches[stretches.len() - 1].end;
+        let holds =
+            |bytes: Range<usize>| moved.start <= bytes.start && (bytes.end <= moved.end || is_open_ended);
+        let whole = self.whole.clone().filter(|whole| holds(whole.clone()));
+        let kept = self.typed.iter().filter(|traced| {
+            holds(traced.at..traced.at + traced.column.length())
+                && (traced.column.has_fixed_place() || whole.is_some())
+        });
+        let regions = stretches.iter().flat_map(|bytes| {
+            self.regions.iter().filter_map(|region| region.moved(bytes, at + bytes.start - moved.start))
+        });
+        Lineage {
+            typed: kept.map(|traced| Traced { at: at + traced.at - moved.start, ..traced.clone() }).collect(),
+            fillers: self.fillers.iter().filter_map(|filler| filler.moved(&moved, at)).collect(),
+            regions: regions.collect(),
+            whole: whole.map(|whole| at + whole.start - moved.start..at + whole.end - moved.start),
+            ..Self::default()
+        }
+    }
+
+    fn append(&mut self, part: Lineage) {
+        self.typed.extend(part.typed);
+        self.fillers.extend(part.fillers);
+        self.regions.extend(part.regions);
+        self.whole = part
+            .whole
+            .into_iter()
+            .chain(self.whole.take())
+            .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+    }
+
+    fn sources(&mut self) -> impl Iterator<Item = (usize, &mut Option<Source>)> {
+        let regions = self
+            .fillers
+            .iter_mut()
+            .chain(&mut self.regions)
+            .map(|region| (region.bytes.start, &mut region.source));
+        self.typed.iter_mut().map(|traced| (traced.at, &mut traced.source)).chain(regions)
+    }
+
+    pub fn joined(pieces: &[Piece], sides: [&Lineage; 2]) -> Self {
+        let mut joined = Self::default();
         // A field that two neighbouring items move between them is still moved whole.
-        for stretch in job.reformatter.pieces().chunk_by(continues) {
+        for stretch in pieces.chunk_by(continues) {
             let Piece { at, origin, .. } = stretch[0];
-            let source = match origin {
-                Origin::Field { side, from } => Source { side, from, tail: None },
-                Origin::Tail { side, from } => Source { side, from, tail: Some(from) },
+            let (side, from, tail) = match origin {
+                Origin::Field { side, from } => (side, from, None),
+                Origin::Tail { side, from } => (side, from, Some(from)),
                 Origin::Indicator => {
-                    columns.push(Traced {
-                        column: Column::text("join_indicator", at, 1),
+                    joined.typed.push(Traced {
+                        column: Column::text("join_indicator", 0, 1),
                         at,
                         source: None,
                         declared: true,
@@ -62,15 +169,111 @@ impl Lineage {
                 }
                 Origin::Rdw => continue,
             };
-            columns.extend(trace_stretch(stretch, source, &job.inputs[source.side]));
+            let moved: Vec<_> = stretch
+                .iter()
+                .map(|piece| from + piece.at - at..from + piece.at - at + piece.length)
+                .collect();
+            let mut part = sides[side].part(&moved, at, tail.is_some());
+            for (offset, source) in part.sources() {
+                *source = Some(Source {
+                    side,
+                    original: source.and_then(|source| source.original),
+                    from: from + offset - at,
+                    tail,
+                });
+            }
+            joined.append(part);
+        }
+        joined.floating = pieces
+            .iter()
+            .filter(|piece| matches!(piece.origin, Origin::Tail { .. }))
+            .nth(1)
+            .map(|second| second.at);
+        joined
+    }
+
+    /// For records whose bytes may no longer be those of the tails that crossed the join.
+    pub fn changed_in_place(&self) -> Self {
+        let mut changed = self.clone();
+        if let Some(floating) = changed.floating.take() {
+            // Where the first tail ends differs from record to record, so from its start on all is text.
+            let tails = changed
+                .regions
+                .iter()
+                .filter(|region| region.source.is_some_and(|source| source.tail.is_some()));
+            let start = tails.map(|region| region.bytes.start).min().unwrap_or(floating);
+            let end = changed.regions.iter().map(|region| region.bytes.end).max().unwrap_or(start);
+            changed = changed.part(std::slice::from_ref(&(0..start)), 0, false);
+            changed.regions.push(Region { bytes: start..end, source: None });
+        }
+        changed.sources().filter_map(|(_, source)| source.as_mut()).for_each(|source| source.tail = None);
+        changed
+    }
+
+    pub fn rebuilt(&self, stretches: &[Stretch]) -> Self {
+        let (before, mut made) = (self.changed_in_place(), Self::default());
+        for &Stretch { at, length, holds } in stretches {
+            let storage = match holds {
+                Holds::Moved(from) => {
+                    made.append(before.part(std::slice::from_ref(&(from..from + length)), at, false));
+                    continue;
+                }
+                Holds::Number(Target::Zoned(_)) => {
+                    Some(Storage::Zoned { digits: length, scale: 0, sign: Sign::Trailing })
+                }
+                Holds::Number(Target::Packed(_)) if length <= 16 => {
+                    Some(Storage::Packed { digits: 2 * length - 1, scale: 0, signed: true })
+                }
+                Holds::Number(target @ (Target::Signed | Target::Unsigned)) if length <= 8 => {
+                    Some(Storage::Binary {
+                        length,
+                        scale: 0,
+                        signed: target == Target::Signed,
+                        order: ByteOrder::Big,
+                    })
+                }
+                Holds::Number(_) | Holds::Text => None,
+            };
+            made.typed.extend(storage.map(|storage| Traced {
+                column: Column::new("number", 0, storage),
+                at,
+                source: None,
+                declared: false,
+            }));
+            made.regions.push(Region { bytes: at..at + length, source: None });
+        }
+        made
+    }
+
+    /// With their final names. `start` is the offset of the record's data.
+    pub fn columns(&self, start: usize) -> Vec<Traced> {
+        let mut columns = self.typed.clone();
+        let typed = columns.iter().map(|traced| traced.at..traced.at + traced.column.length());
+        let mut accounted: Vec<_> = typed
+            .chain(self.fillers.iter().map(|filler| filler.bytes.clone()))
+            .chain(std::iter::once(0..start))
+            .collect();
+        accounted.sort_by_key(|bytes| bytes.start);
+        for traced in columns.iter_mut().filter(|traced| !traced.declared) {
+            traced.column =
+                traced.column.renamed(format!("number_{}_{}", traced.at + 1, traced.column.length()));
+        }
+        for region in &self.regions {
+            for gap in gaps(region.bytes.clone(), &accounted) {
+                let column = Column::text(&format!("bytes_{}_{}", gap.start + 1, gap.len()), 0, gap.len());
+                let source = region.source.map(|source| source.advanced(gap.start - region.bytes.start));
+                columns.push(Traced { column, at: gap.start, source, declared: false });
+            }
+        }
+        if !self.regions.is_empty() {
+            columns.sort_by_key(|traced| traced.at);
         }
         make_names_unique(&mut columns);
-        Self { columns, invalid: Invalid::Error }
+        columns
     }
 
     /// The output's own layout, in place of what could be traced.
-    pub fn overridden(job: &Job, layout: &Layout, output: &DataSet) -> Result<Self> {
-        let shape = job.reformatter.shape();
+    pub fn overridden(shape: Shape, layout: &Layout, output: &DataSet) -> Result<Self> {
         if !shape.variable && layout.length() > output.lrecl.unwrap_or(shape.length) {
             return Err(Error::usage("the output's layout is longer than the joined record")
                 .found(format!("a layout of {} bytes, and records of {}", layout.length(), shape.length))
@@ -83,27 +286,27 @@ impl Lineage {
             declared: true,
         };
         Ok(Self {
-            columns: layout.columns().iter().map(traced).collect(),
+            typed: layout.columns().iter().map(traced).collect(),
             invalid: output.invalid.unwrap_or_default(),
+            ..Self::default()
         })
     }
 
     pub fn has_binary_fields(&self) -> bool {
-        !self.columns.iter().all(|traced| crate::layout::is_characters(&traced.column))
+        !self.typed.iter().all(|traced| crate::layout::is_characters(&traced.column))
     }
 
-    pub fn decoders(&self, job: &Job, sides: &[SideColumns; 2]) -> Result<Vec<ColumnGroup>> {
-        if self.columns.is_empty() {
-            return Err(Error::usage(
-                "the joined record holds only FILLER, so there are no columns to write",
-            )
-            .help("--explain shows what the joined record holds"));
+    pub fn decoders(&self, job: &Job, stream: &Stream) -> Result<Vec<ColumnGroup>> {
+        let columns = self.columns(stream.shape.data_start());
+        if columns.is_empty() {
+            return Err(Error::usage("the record holds only FILLER, so there are no columns to write")
+                .help("--explain shows what the joined record holds"));
         }
-        self.columns.iter().map(|traced| self.decoder(traced, job, sides)).collect()
+        columns.iter().map(|traced| self.decoder(traced, job, stream)).collect()
     }
 
-    fn decoder(&self, traced: &Traced, job: &Job, sides: &[SideColumns; 2]) -> Result<ColumnGroup> {
-        let Some(Source { side, from, tail }) = traced.source else {
+    fn decoder(&self, traced: &Traced, job: &Job, stream: &Stream) -> Result<ColumnGroup> {
+        let Some(Source { side, original, from, tail }) = traced.source else {
             let options =
                 DecodeOptions { code_page: job.code_page(), invalid: self.invalid, ..Default::default() };
             let decoder = decoder_at(&traced.column, traced.at, options)?;
@@ -111,11 +314,11 @@ impl Lineage {
                 decoder,
                 bytes: 0,
                 presence: Presence::Always,
-                places: job.places(sides),
+                places: stream.places.clone(),
                 shift: None,
             });
         };
-        let (input, columns) = (&job.inputs[side], sides[side]);
+        let (input, columns) = (&job.inputs[side], stream.sides[side]);
         let place = columns.place.ok_or_else(|| Error::internal("a side has no places"))?;
         // A second tail has no fixed position in the joined record, so tails are read from their own columns.
         let (bytes, offset) =
@@ -129,14 +332,14 @@ impl Lineage {
             _ => Presence::With(place),
         };
         let options =
-            DecodeOptions { code_page: input.code_page, invalid: input.invalid, ..Default::default() };
+            DecodeOptions { start: 0, ..input.decode_options() };
         let decoder = decoder_at(&traced.column, offset, options)?;
         Ok(ColumnGroup {
             decoder,
             bytes,
             presence,
             places: Places::one(place, input),
-            shift: Some(from as isize - offset as isize),
+            shift: original.map(|original| original as isize - offset as isize),
         })
     }
 }
@@ -152,44 +355,6 @@ fn decoder_at(column: &Column, offset: usize, options: DecodeOptions) -> Result<
 
 fn continues(before: &Piece, after: &Piece) -> bool {
     matches!(before.origin, Origin::Field { side, from } if after.origin == Origin::Field { side, from: from + before.length })
-}
-
-/// The columns of pieces that lie end to end in both the input and the joined record.
-fn trace_stretch(pieces: &[Piece], source: Source, input: &Input) -> Vec<Traced> {
-    let (start, length) = (input.shape.data_start(), pieces.iter().map(|piece| piece.length).sum::<usize>());
-    let moved = source.from..source.from + length;
-    let holds = |bytes: &Range<usize>| {
-        moved.start <= bytes.start && (bytes.end <= moved.end || source.tail.is_some())
-    };
-    let joined_offset = |from: usize| pieces[0].at + from - source.from;
-    let traced = |column, from, declared| Traced {
-        column,
-        at: joined_offset(from),
-        source: Some(Source { from, ..source }),
-        declared,
-    };
-
-    let (mut columns, mut accounted) = (Vec::new(), Vec::new());
-    if let Some(layout) = &input.layout {
-        for column in layout.columns() {
-            let bytes = start + column.offset()..start + column.offset() + column.length();
-            if holds(&bytes) && (column.has_fixed_place() || holds(&(start..start + layout.length()))) {
-                columns.push(traced(column.clone(), bytes.start, true));
-                accounted.push(bytes);
-            }
-        }
-        accounted.extend(layout.fillers().iter().map(|filler| start + filler.start..start + filler.end));
-    }
-    accounted.sort_by_key(|bytes| bytes.start);
-    for piece in pieces {
-        let from = source.from + piece.at - pieces[0].at;
-        for gap in gaps(from..from + piece.length, &accounted) {
-            let name = format!("bytes_{}_{}", joined_offset(gap.start) + 1, gap.len());
-            columns.push(traced(Column::text(&name, 0, gap.len()), gap.start, false));
-        }
-    }
-    columns.sort_by_key(|traced| traced.at);
-    columns
 }
 
 /// The parts of `whole` that no range covers. The ranges are in order of their starts, and may overlap.

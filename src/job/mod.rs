@@ -1,105 +1,117 @@
-//! A JOINKEYS job: from control statements and bound data sets to a plan.
+//! A sort step: from control statements and data sets to a plan and its outputs.
+//!
+//! [`parse`] needs no data and gives a [`Step`], which a caller may amend. [`prepare_step`] checks a step
+//! against its data sets.
 
 mod explain;
+mod flow;
 mod inputs;
+mod join;
 mod keys;
 mod lineage;
-mod plan;
+mod names;
+mod outfil;
+mod outputs;
+mod pairing;
 mod report;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
-use ironjoin_edit::Reformatter;
+use ironjoin_edit::Shape;
 use ironjoin_record::CodePage;
 use ironjoin_syntax::Source;
-use ironjoin_syntax::control::{Dialect, JoinJob, parse_join_job};
+use ironjoin_syntax::control::{Dialect, RunDate, Step};
 
-use self::lineage::Lineage;
+pub(crate) use self::names::{DdNames, parse};
 use self::report::Counts;
-use crate::dataset::{Bindings, DataSet, Input};
+use crate::dataset::{Bindings, Input};
 use crate::error::Result;
-use crate::execution::Execution;
-use crate::layout;
-use crate::sink::{Destination, Encoding, RecordSink, RecordsMade, Sink};
-
-const OUTPUT: &str = "SORTOUT";
+use crate::execution::RoutedExecution;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct JobOptions {
     pub dialect: Dialect,
     /// Text in ASCII files sorts and compares as it would in EBCDIC.
     pub ebcdic_order: bool,
+    pub run_date: RunDate,
 }
 
-/// A job that has been checked against its data sets.
+/// The records of an output, as they are written.
+#[derive(Clone, Debug)]
+pub(crate) struct OutputFormat {
+    pub name: String,
+    pub shape: Shape,
+    pub code_page: CodePage,
+    pub has_carriage_control: bool,
+}
+
+pub(crate) struct PreparedStep {
+    pub execution: RoutedExecution,
+    /// In the order of the execution's outputs.
+    pub formats: Vec<OutputFormat>,
+}
+
+/// A step with its inputs open.
 struct Job {
-    source: Source,
-    statements: JoinJob,
+    step: Step,
     options: JobOptions,
-    inputs: [Arc<Input>; 2],
-    reformatter: Arc<Reformatter>,
+    /// Two for a join, and otherwise one.
+    inputs: Vec<Arc<Input>>,
     counts: Counts,
 }
 
-pub(crate) fn prepare(source: Source, bindings: &Bindings, options: JobOptions) -> Result<Execution> {
-    let statements = parse_join_job(&source, options.dialect)?;
-    let inputs = inputs::open(&statements, bindings)?;
-    let shapes = inputs.each_ref().map(|input| input.shape);
-    let mut mistakes = keys::check(&statements, &source, shapes);
-    let reformatter =
-        match Reformatter::compile(&statements, &source, shapes, inputs[0].code_page, options.dialect) {
-            Ok(reformatter) if mistakes.is_empty() => Arc::new(reformatter),
-            compiled => {
-                mistakes.extend(compiled.err().unwrap_or_default());
-                return Err(mistakes.into());
-            }
-        };
-    let job = Job { source, statements, options, inputs, reformatter, counts: Counts::default() };
+/// A step whose DDs are all bound on the command line.
+pub(crate) fn prepare(source: Source, bindings: &Bindings, options: JobOptions) -> Result<RoutedExecution> {
+    let (step, controls) = parse(&source, None, bindings, options)?;
+    let controls = controls.iter().map(String::as_str).collect();
+    bindings.allow_only(&[step.reads(), step.writes(), controls].concat())?;
+    let PreparedStep { mut execution, formats } = prepare_step(step, bindings, options)?;
+    execution.description += &explain::formats(&formats);
+    Ok(execution)
+}
 
-    let output = bindings.single(OUTPUT)?;
-    let lineage = job.lineage(output.as_ref())?;
-    let sink = job.sink(output.as_ref(), &lineage)?;
-    let fitting = report::fitting(&job, &sink)?;
-    let typed = !matches!(sink.encoding, Encoding::Records(_));
-    Ok(Execution {
-        plan: job.plan(typed.then_some(&lineage))?,
-        description: explain::describe(&job, &lineage),
-        input_bytes: job.inputs.iter().map(|input| input.size()).sum(),
-        output_name: OUTPUT.into(),
-        sink,
-        report: Box::new(move |summary| report::complete(&job, fitting, summary)),
+pub(crate) fn prepare_step(step: Step, names: &dyn DdNames, options: JobOptions) -> Result<PreparedStep> {
+    let inputs = inputs::open(&step, names)?;
+    let job = Job { step, options, inputs, counts: Counts::default() };
+    let bound = job.bound_outputs(names)?;
+    // Places cost 8 bytes a record, so they are carried only if a column or a message may need them.
+    let traced = bound.iter().any(outputs::Bound::is_typed) || job.may_refuse_a_record();
+    let (flow, keys) = match &job.step.join {
+        Some(join) => job.joined(join, traced)?,
+        None => (job.read(traced)?, String::new()),
+    };
+    let outputs::Planned { plan, route, outputs, formats, records, fittings } =
+        job.outputs(job.main_task(flow)?, bound)?;
+    let input_bytes = job.inputs.iter().map(|input| input.size()).sum();
+    let report = Box::new(move |summary: &mut _| report::complete(&job, fittings, summary));
+    Ok(PreparedStep {
+        execution: RoutedExecution {
+            plan,
+            route,
+            outputs,
+            description: keys + &records,
+            input_bytes,
+            report,
+        },
+        formats,
     })
 }
 
 impl Job {
-    /// That of the joined record's constants.
+    /// That of the main task's constants.
     fn code_page(&self) -> CodePage {
         self.inputs[0].code_page
     }
 
-    fn lineage(&self, output: Option<&DataSet>) -> Result<Lineage> {
-        match output.map(|output| Ok::<_, crate::Error>((layout::of(output)?, output))).transpose()? {
-            Some((Some(layout), output)) => Lineage::overridden(self, &layout, output),
-            _ => Ok(Lineage::trace(self)),
-        }
-    }
-
-    fn sink(&self, output: Option<&DataSet>, lineage: &Lineage) -> Result<Sink> {
-        let Some(output) = output else { return Ok(Sink::standard()) };
-        let with_layout: &[&str] = if output.layout.is_some() { &["layout", "invalid"] } else { &["layout"] };
-        if let Some(sink) = Sink::typed(output, with_layout)? {
-            return Ok(sink);
-        }
-        let made = RecordsMade {
-            shape: self.reformatter.shape(),
-            code_page: self.code_page(),
-            lines: self.inputs.iter().all(|input| input.is_lines()),
-            has_binary_fields: lineage.has_binary_fields(),
-        };
-        let mut records = RecordSink::new(output, made)?;
-        records.cut_long_records = self.statements.options.cut_long_records;
-        Ok(Sink { destination: Destination::at(&output.path), encoding: Encoding::Records(records) })
+    fn may_refuse_a_record(&self) -> bool {
+        let Step { main, outfils, .. } = &self.step;
+        let rebuilds = [&main.inrec, &main.outrec].into_iter().flatten().map(|rebuild| &rebuild.value);
+        let rebuilds = rebuilds.chain(outfils.iter().filter_map(|outfil| outfil.rebuild.as_ref()));
+        self.inputs.iter().any(|input| input.shape.variable)
+            || main.duplicates.as_ref().is_some_and(|duplicates| !duplicates.fields.is_empty())
+            || outfils.iter().any(|outfil| outfil.report.is_some())
+            || rebuilds.into_iter().any(|rebuild| !rebuild.only_moves())
     }
 }

@@ -1,28 +1,34 @@
 //! What a job counts while it runs, and the summary and return code that follow.
 
 use datafusion::physical_plan::metrics::Count;
-use ironjoin_syntax::control::{ReturnCode, Side};
+use ironjoin_edit::Shape;
+use ironjoin_syntax::control::{ReturnCode, Side, Task};
 
-use super::{Job, OUTPUT};
+use super::Job;
+use super::pairing::{self, Sample};
+use crate::dataset::Input;
 use crate::error::{Error, Result};
 use crate::operators::{BadValues, JoinCounts, SelectCounts};
-use crate::sink::{Encoding, Sink};
 use crate::summary::Summary;
 use crate::text::counted;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct SideCounts {
+pub(super) struct TaskCounts {
     pub read: Count,
     pub select: SelectCounts,
     pub bad_digits: Count,
     pub short_keys: Count,
+    /// Records that SUM or DUPKEYS dropped.
+    pub summed: Count,
+    pub overflows: Count,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Counts {
-    pub sides: [SideCounts; 2],
+    pub sides: [TaskCounts; 2],
+    pub samples: [Sample; 2],
     pub join: JoinCounts,
-    pub main: SelectCounts,
+    pub main: TaskCounts,
     pub bad_values: BadValues,
 }
 
@@ -51,56 +57,106 @@ impl Condition {
     }
 }
 
-/// Whether fixed records are padded or cut to fit the output.
-pub(super) fn fitting(job: &Job, sink: &Sink) -> Result<Option<Condition>> {
-    let (made, options) = (job.reformatter.shape(), job.statements.options);
-    let length = match &sink.encoding {
-        Encoding::Records(records) if !made.variable && records.length != made.length => records.length,
-        _ => return Ok(None),
-    };
+/// Whether fixed records are padded or cut to fit an output of this length.
+pub(super) fn fitting(job: &Job, name: &str, made: Shape, length: usize) -> Result<Option<Condition>> {
+    let options = job.step.main.options;
+    if made.variable || length == made.length {
+        return Ok(None);
+    }
+    if job.step.outfils.iter().any(|outfil| {
+        outfil.names.iter().any(|own| own == name) && (outfil.rebuild.is_some() || outfil.report.is_some())
+    }) {
+        return Err(Error::usage(format!(
+            "OUTFIL makes records of {} bytes, and {name}'s lrecl is {length}",
+            made.length
+        ))
+        .help("leave out lrecl, or end the BUILD with `n:X` to lengthen the records"));
+    }
     let (what, option, code) = if length > made.length {
         ("padded with X'00'", "PAD", options.pad)
     } else {
         ("cut", "TRUNC", options.truncate)
     };
-    let message = format!("records of {} bytes are {what} to {OUTPUT}'s lrecl of {length}", made.length);
+    let message = format!("records of {} bytes are {what} to {name}'s lrecl of {length}", made.length);
     Condition { message, option, code }.allowed().map(Some)
 }
 
-pub(super) fn complete(job: &Job, fitting: Option<Condition>, summary: &mut Summary) -> Result<()> {
-    let (statements, counts, written) = (&job.statements, &job.counts, summary.written());
-    let value = |count: &Count| count.value() as u64;
-    // Other threads are at work further on when STOPAFT ends a join, so its counts then mean nothing.
-    let stopped = statements.main.stop_after == Some(written);
-    for side in Side::BOTH.into_iter().filter(|_| !stopped) {
-        let (index, input) = (side.index(), &job.inputs[side.index()]);
-        let SideCounts { read, select, bad_digits, short_keys } = &counts.sides[index];
-        let read = if statements.sides[index].stop_after.is_some() { &select.seen } else { read };
-        summary.add_input(input, read.value(), select.dropped.value(), Some(counts.join.of_side(index)))?;
-        summary.note_bad_digits(&side.to_string(), bad_digits.value());
-        if short_keys.value() > 0 {
-            let records = counted(value(short_keys), "record");
+impl TaskCounts {
+    fn add_input(
+        &self,
+        input: &Input,
+        task: &Task,
+        joined: Option<[usize; 2]>,
+        summary: &mut Summary,
+    ) -> Result<()> {
+        let read = if task.stop_after.is_some() { &self.select.seen } else { &self.read };
+        summary.add_input(input, read.value(), self.select.dropped.value() + self.summed.value(), joined)
+    }
+
+    fn tell(&self, whose: &str, task: &Task, summary: &mut Summary) -> Result<()> {
+        let received = if task.stop_after.is_some() { self.select.seen.value() } else { self.read.value() };
+        let accepted = received.saturating_sub(self.select.dropped.value()) as u64;
+        if let Some(expected) = task.options.record_count.filter(|&expected| expected != accepted) {
+            return Err(Error::data(format!(
+                "{whose} got {}, and FILSZ or SIZE says {expected}",
+                counted(accepted, "record")
+            ))
+            .help(format!("write `FILSZ=E{expected}` if that is an estimate")));
+        }
+        summary.note_bad_digits(whose, self.bad_digits.value());
+        if self.short_keys.value() > 0 {
+            let records = counted(self.short_keys.value() as u64, "record");
             summary.notes.push(format!(
-                "{side}: {records} too short for the keys, whose missing bytes count as X'00'"
+                "{whose}: {records} too short for the keys, whose missing bytes count as X'00'"
             ));
         }
+        if self.overflows.value() > 0 {
+            let message = format!(
+                "{whose}: {} would overflow, so those records were left apart",
+                counted(self.overflows.value() as u64, "sum")
+            );
+            Condition { message, option: "OVFLO", code: task.options.overflow }.allowed()?.tell(summary);
+        }
+        Ok(())
     }
-    if stopped {
-        summary.notes.push("STOPAFT ended the join, so its inputs were not counted".into());
+}
+
+pub(super) fn complete(job: &Job, fittings: Vec<Condition>, summary: &mut Summary) -> Result<()> {
+    let (step, counts, main) = (&job.step, &job.counts, &job.counts.main);
+    match &step.join {
+        None => main.add_input(&job.inputs[0], &step.main, None, summary)?,
+        // Other threads are at work further on when STOPAFT ends a join, so its counts then mean nothing.
+        Some(_)
+            if step.main.stop_after
+                == Some((main.select.seen.value() - main.select.dropped.value()) as u64) =>
+        {
+            summary.notes.push("STOPAFT ended the join, so its inputs were not counted".into());
+        }
+        Some(join) => {
+            for (index, (side, task)) in counts.sides.iter().zip(&join.subtasks).enumerate() {
+                side.add_input(&job.inputs[index], task, Some(counts.join.of_side(index)), summary)?;
+                side.tell(&Side::BOTH[index].to_string(), task, summary)?;
+            }
+            summary.notes.extend(pairing::notes(job, join));
+        }
     }
-    if counts.main.dropped.value() > 0 {
-        summary
-            .notes
-            .push(format!("the main task dropped {}", counted(value(&counts.main.dropped), "joined record")));
+    let dropped = (main.select.dropped.value() + main.summed.value()) as u64;
+    if dropped > 0 && step.join.is_some() {
+        summary.notes.push(format!("the main task dropped {}", counted(dropped, "joined record")));
     }
+    main.tell("the main task", &step.main, summary)?;
     summary.bad_values = counts.bad_values.by_field();
-    summary.source_warnings(&statements.warnings);
-    if let Some(fitting) = fitting {
-        fitting.tell(summary);
-    }
-    let code = statements.options.null_output;
-    if written == 0 && code != ReturnCode::Rc0 {
-        Condition { message: format!("{OUTPUT} is empty"), option: "NULLOUT", code }.allowed()?.tell(summary);
+    summary.source_warnings(&step.warnings);
+    fittings.into_iter().for_each(|fitting| fitting.tell(summary));
+    for output in summary.outputs.clone().into_iter().filter(|output| output.written == 0) {
+        let (option, code) = match step.outfils.iter().find(|outfil| outfil.names.contains(&output.name)) {
+            Some(outfil) => ("NULLOFL", outfil.if_empty.unwrap_or(step.main.options.null_outfil)),
+            None if output.name == step.output => ("NULLOUT", step.main.options.null_output),
+            None => continue,
+        };
+        if code != ReturnCode::Rc0 {
+            Condition { message: format!("{} is empty", output.name), option, code }.allowed()?.tell(summary);
+        }
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use datafusion::physical_plan::metrics::Count;
 use futures::StreamExt;
 
 use super::{batch_of, exactly};
-use crate::engine::{Operator, Runtime, Work};
+use crate::engine::{Estimate, Operator, Runtime, Work};
 use crate::error::Result;
 
 /// Sees every batch, in order, and may remember earlier ones.
@@ -27,6 +27,7 @@ pub(crate) struct Map {
     detail: String,
     schema: SchemaRef,
     body: Body,
+    estimate: Estimate,
 }
 
 impl Map {
@@ -40,7 +41,17 @@ impl Map {
         let schema = Arc::new(Schema::new(fields));
         let made = schema.clone();
         let body = Body::Parallel(Arc::new(move |batch| batch_of(&made, columns(&batch)?, batch.num_rows())));
-        Self { name, detail, schema, body }
+        Self { name, detail, schema, body, estimate: Estimate::default() }
+    }
+
+    /// Makes a batch of any size.
+    pub fn of_batches(
+        name: &'static str,
+        detail: String,
+        schema: SchemaRef,
+        step: impl Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, detail, schema, body: Body::Parallel(Arc::new(step)) }
     }
 
     pub fn filter(
@@ -54,7 +65,11 @@ impl Map {
             dropped.add(batch.num_rows() - kept.num_rows());
             Ok(kept)
         }));
-        Self { name: "SelectExec", detail, schema, body }
+        Self { name: "SelectExec", detail, schema, body, estimate: Estimate::default() }
+    }
+
+    pub fn estimated(self, estimate: Estimate) -> Self {
+        Self { estimate, ..self }
     }
 
     pub fn in_order(
@@ -63,7 +78,7 @@ impl Map {
         schema: SchemaRef,
         start: impl Fn() -> Sequential + Send + Sync + 'static,
     ) -> Self {
-        Self { name, detail, schema, body: Body::InOrder(Box::new(start)) }
+        Self { name, detail, schema, body: Body::InOrder(Box::new(start)), estimate: Estimate::default() }
     }
 }
 
@@ -74,6 +89,10 @@ impl Operator for Map {
 
     fn detail(&self) -> String {
         self.detail.clone()
+    }
+
+    fn estimate(&self) -> Estimate {
+        self.estimate.clone()
     }
 
     fn schema(&self) -> SchemaRef {

@@ -4,7 +4,10 @@
 
 mod concat;
 mod decode;
+mod groups;
 mod join;
+mod limit;
+mod lookup_join;
 mod map;
 mod select;
 mod sort;
@@ -17,14 +20,17 @@ use ironjoin_kernel::Rows;
 
 pub(crate) use self::concat::Concat;
 pub(crate) use self::decode::{BadValues, ColumnGroup, Decode, Presence};
+pub(crate) use self::groups::WholeGroups;
 pub(crate) use self::join::{Join, JoinCounts, RangeJoin};
+pub(crate) use self::limit::Limit;
+pub(crate) use self::lookup_join::LookupJoin;
 pub(crate) use self::map::Map;
 pub(crate) use self::select::{Select, SelectCounts};
 pub(crate) use self::sort::Sort;
 pub(crate) use self::stream_join::{OrderCheck, StreamJoin};
 use crate::error::{Error, Result};
 
-fn exactly<const N: usize, T>(inputs: Vec<T>) -> Result<[T; N]> {
+pub(crate) fn exactly<const N: usize, T>(inputs: Vec<T>) -> Result<[T; N]> {
     inputs.try_into().map_err(|_| Error::internal("an operator has the wrong number of inputs"))
 }
 

@@ -1,10 +1,15 @@
 //! Runs of the real binary. They are one test program, because each such program links all of DataFusion.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod attributes;
 mod commands;
+mod compare;
+mod convert;
 mod dds;
 mod failures;
 mod faults;
 mod folder;
+mod inspect;
 mod records;
+mod statements;
 mod typed;

@@ -7,6 +7,8 @@ use arrow_buffer::{Buffer, OffsetBuffer};
 use arrow_schema::ArrowError;
 use ironjoin_record::Records;
 
+use crate::Shape;
+
 /// Fixed-length records under construction.
 #[derive(Debug)]
 pub struct FixedRecords {
@@ -94,6 +96,35 @@ impl VariableRecords {
 
     pub fn extend(&mut self, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
+    }
+
+    pub fn records(&self) -> Records<'_> {
+        Records::Variable { data: &self.bytes, offsets: &self.offsets }
+    }
+
+    /// Adds the last bytes of a record, and ends it.
+    pub fn push(&mut self, bytes: &[u8], has_descriptor: bool) {
+        self.extend(bytes);
+        if has_descriptor { self.end_record() } else { self.end_bytes() }
+    }
+
+    /// A column of this shape: long records are cut, and short fixed ones padded.
+    pub fn fitted(self, shape: Shape, pad: u8) -> Result<ArrayRef, ArrowError> {
+        let records = self.records();
+        if !shape.variable {
+            if records.iter().all(|record| record.len() == shape.length) {
+                return FixedRecords { bytes: self.bytes, length: shape.length }.finish();
+            }
+            let mut fixed = FixedRecords::new(records.len(), shape.length, pad);
+            fixed.copy(&records, 0, shape.length, 0);
+            return fixed.finish();
+        }
+        if records.iter().all(|record| record.len() <= shape.length) {
+            return self.finish();
+        }
+        let mut cut = Self::with_capacity(records.len(), self.bytes.len());
+        records.iter().for_each(|record| cut.push(&record[..record.len().min(shape.length)], true));
+        cut.finish()
     }
 
     /// Ends a string that has no descriptor word.

@@ -3,9 +3,21 @@
 mod bytes;
 pub mod condition;
 pub mod dds;
+mod date;
+mod duplicates;
+mod fault;
+mod number;
+mod outfil;
+mod rebuild;
 mod reformat;
 mod shape;
+mod sort_keys;
 
 pub use bytes::{FixedRecords, VariableRecords, records_of};
 pub use reformat::{Origin, Piece, Reformatter};
 pub use shape::Shape;
+pub use duplicates::{Reducer, Reduction, groups};
+pub use fault::{Fault, Problem};
+pub use outfil::{LimitState, Outfil, OutfilState};
+pub use rebuild::{Holds, RebuildState, Rebuilder, Rebuilt, Stretch};
+pub use sort_keys::SortKeys;

@@ -1,5 +1,6 @@
 //! Random jobs, run whole, against the naive join.
 
+mod batches;
 mod naive;
 
 use std::time::Instant;

@@ -9,20 +9,21 @@ use memchr::memmem::Finder;
 
 use super::Pass;
 use super::decimal::{self, Decimal, DecimalField};
+use crate::date::DateField;
 
 /// What each byte compares as.
-pub(super) type Table = Arc<[u8; 256]>;
+pub(crate) type Table = Arc<[u8; 256]>;
 
 /// Where a field is in its record.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
+pub(crate) struct Place {
     pub offset: usize,
     pub length: usize,
 }
 
 /// A field that compares as unsigned bytes.
 #[derive(Clone, Debug)]
-pub(super) struct TextField {
+pub(crate) struct TextField {
     pub place: Place,
     pub table: Option<Table>,
     /// What it is lengthened with, before the table.
@@ -75,6 +76,12 @@ pub(super) enum Check {
         orders: Orders,
         right: DecimalField,
         signed_zero: bool,
+    },
+    /// The right side is a field, or the rank of a constant.
+    Dates {
+        left: (Place, DateField),
+        orders: Orders,
+        right: Result<(Place, DateField), u64>,
     },
     Contains {
         place: Place,
@@ -141,6 +148,10 @@ impl Check {
             Check::DecimalFields { left, orders, right, signed_zero } => {
                 decimal::against_field(pass, left, *orders, right, *signed_zero)
             }
+            Check::Dates { left, orders, right } => pass.each(|record| {
+                let rank = |(place, field): (Place, DateField)| field.read(place.of(record)).rank();
+                orders.contains(rank(*left).cmp(&right.map_or_else(|constant| constant, rank)))
+            }),
             Check::Contains { place, negated, finder } => {
                 pass.each(|record| finder.find(place.of(record)).is_some() != *negated)
             }

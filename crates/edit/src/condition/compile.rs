@@ -12,6 +12,7 @@ use memchr::memmem::Finder;
 use super::check::{Check, Orders, Place, Table, TextField, word_of};
 use super::decimal::{Decimal, DecimalField, Style};
 use super::{Context, Node};
+use crate::date::DateField;
 
 pub(super) fn condition(condition: &Condition, context: &Context) -> Result<Node, Diagnostics> {
     let mut errors = Vec::new();
@@ -38,13 +39,12 @@ impl Context<'_> {
         }
     }
 
-    fn past_the_record(&self, field: Field) -> Option<Diagnostic> {
+    pub(crate) fn past_the_record(&self, field: Field) -> Option<Diagnostic> {
         let (end, length) = (field.last_position(), self.record_length);
         (end > length).then(|| {
             let message = format!("this field ends at byte {end}, but the record has only {length} bytes");
             Diagnostic::error(self.source, field.span, message).help(
-                "a JOINKEYS filter counts positions in its input record, an INCLUDE or OMIT statement in the \
-                 joined record",
+                "positions count in the record as the step before left it: the input record, the joined record, or that of INREC or OUTREC",
             )
         })
     }
@@ -52,6 +52,7 @@ impl Context<'_> {
     fn check(&self, &Test { field, ref predicate }: &Test) -> Result<Check, Diagnostic> {
         let place = place(field);
         Ok(match predicate {
+            _ if matches!(field.format, Format::Date { .. }) => self.dates(field, predicate)?,
             Predicate::Field(comparison, other) => self.against_field(field, *comparison, *other),
             Predicate::Constant(comparison, constant) => {
                 self.against_constant(field, *comparison, constant)?
@@ -69,6 +70,48 @@ impl Context<'_> {
                 Check::Pattern { place, negated, bits, tested }
             }
         })
+    }
+
+    fn dates(&self, field: Field, predicate: &Predicate) -> Result<Check, Diagnostic> {
+        let compile = |field: Field| {
+            DateField::new(self, field.span, field.length, field.format).map(|date| (place(field), date))
+        };
+        let left = compile(field)?;
+        let right = match predicate {
+            Predicate::Field(comparison, other) => Some(compile(*other)?)
+                .filter(|(_, date)| date.rest_digits == left.1.rest_digits)
+                .map(|right| (comparison, Ok(right))),
+            Predicate::Constant(comparison, Constant { value: ConstantValue::Year(text), .. }) => {
+                left.1.constant(text).map(|date| (comparison, Err(date.rank())))
+            }
+            _ => None,
+        };
+        let (comparison, right) = right.ok_or_else(|| {
+            self.error(field.span, "a date compares only with one that has as many digits beside the year")
+        })?;
+        Ok(Check::Dates { left, orders: Orders::of(*comparison), right })
+    }
+
+    pub(crate) fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::error(self.source, span, message)
+    }
+
+    pub(crate) fn bytes(&self, constant: &ConstantValue, span: Span) -> Result<Vec<u8>, Diagnostic> {
+        match constant {
+            ConstantValue::Text(text) => self.encode(text, span),
+            ConstantValue::Bytes(bytes) => Ok(bytes.clone()),
+            other => Err(self.error(span, format!("expected text or bytes, found {other}"))),
+        }
+    }
+
+    pub(crate) fn byte(&self, character: char, span: Span) -> Result<u8, Diagnostic> {
+        match self.encode(&character.to_string(), span)?[..] {
+            [byte] => Ok(byte),
+            _ => {
+                Err(self
+                    .error(span, format!("`{character}` is not one byte in code page {}", self.code_page)))
+            }
+        }
     }
 
     fn against_field(&self, left: Field, comparison: Comparison, right: Field) -> Check {
@@ -95,7 +138,7 @@ impl Context<'_> {
                 return Ok(self.against_number(field, orders, *negative, digits));
             }
             ConstantValue::Text(text) => (self.encode(text, constant.span)?, self.code_page.blank()),
-            ConstantValue::Bytes(bytes) => (bytes.clone(), 0),
+            other => (self.bytes(other, constant.span)?, 0),
         };
         if field.format == Format::Ss {
             return Ok(substring(place(field), comparison == Comparison::Ne, bytes));
@@ -172,14 +215,11 @@ impl Context<'_> {
     }
 
     fn members(&self, set: CharacterSet, span: Span) -> Result<Box<[bool; 256]>, Diagnostic> {
-        let ranges = [(set.upper, 'A'..='Z'), (set.lower, 'a'..='z'), (set.digits, '0'..='9')];
-        let characters: String =
-            ranges.into_iter().filter(|(wanted, _)| *wanted).flat_map(|(_, range)| range).collect();
-        let bytes = self.encode(&characters, span)?;
+        let bytes = self.encode(&set.characters(), span)?;
         Ok(Box::new(std::array::from_fn(|byte| bytes.contains(&(byte as u8)))))
     }
 
-    fn encode(&self, text: &str, span: Span) -> Result<Vec<u8>, Diagnostic> {
+    pub(crate) fn encode(&self, text: &str, span: Span) -> Result<Vec<u8>, Diagnostic> {
         self.code_page.encode(text).map_err(|error| {
             Diagnostic::error(self.source, span, error.to_string())
                 .help("check the data set's `ccsid`, or write the bytes as `X'...'`")
@@ -191,7 +231,7 @@ impl Context<'_> {
     }
 
     /// `is_text` is false for a BI field that is compared with no text, and so keeps its byte order.
-    fn text(&self, field: Field, is_text: bool) -> TextField {
+    pub(crate) fn text(&self, field: Field, is_text: bool) -> TextField {
         let is_ebcdic = self.code_page.is_ebcdic();
         let table = if field.format == Format::Ac {
             let page = if self.code_page.is_single_byte() { self.code_page } else { CodePage::EBCDIC_037 };
@@ -207,7 +247,7 @@ impl Context<'_> {
         TextField { place: place(field), table: table.map(Arc::new), pad }
     }
 
-    fn decimal(&self, field: Field) -> Option<DecimalField> {
+    pub(crate) fn decimal(&self, field: Field) -> Option<DecimalField> {
         let style = match field.format {
             Format::Pd => Style::Packed,
             Format::Pd0 => Style::PackedMiddle,
@@ -218,7 +258,14 @@ impl Context<'_> {
             Format::Fs => Style::FloatingSign,
             Format::Uff | Format::Auf => Style::FreeUnsigned,
             Format::Sff | Format::Asf => Style::FreeSigned,
-            Format::Ch | Format::Aq | Format::Ac | Format::Ss | Format::Bi | Format::Fi => return None,
+            Format::Ch
+            | Format::Aq
+            | Format::Ac
+            | Format::Ss
+            | Format::Bi
+            | Format::Fi
+            | Format::Fl
+            | Format::Date { .. } => return None,
         };
         let is_ascii = !self.code_page.is_ebcdic()
             || matches!(field.format, Format::Asl | Format::Ast | Format::Auf | Format::Asf);

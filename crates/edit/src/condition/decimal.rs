@@ -17,7 +17,7 @@ const MINUS: u8 = 0x60;
 const CLOSING_PARENTHESIS: u8 = 0x5D;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Style {
+pub(crate) enum Style {
     Packed,
     /// PD0.
     PackedMiddle,
@@ -31,7 +31,7 @@ pub(super) enum Style {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct DecimalField {
+pub(crate) struct DecimalField {
     pub place: Place,
     pub style: Style,
     /// Turns ASCII bytes into the EBCDIC ones that the styles are defined on.
@@ -39,10 +39,10 @@ pub(super) struct DecimalField {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Decimal {
-    negative: bool,
+pub(crate) struct Decimal {
+    pub negative: bool,
     /// One digit to a byte, with no leading zeros.
-    digits: Vec<u8>,
+    pub digits: Vec<u8>,
 }
 
 pub(super) fn against_constant(

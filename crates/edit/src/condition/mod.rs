@@ -15,6 +15,7 @@ use ironjoin_syntax::control::{Filter, ShortFields};
 use ironjoin_syntax::{Diagnostics, Source};
 
 use check::Check;
+pub(crate) use decimal::{Decimal, DecimalField};
 
 /// What a condition needs to know about the job and its data.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +30,8 @@ pub struct Context<'a> {
     pub record_length: usize,
     pub short_fields: ShortFields,
     pub signed_zero: bool,
+    /// The first year of the hundred that two digits stand for.
+    pub century_start: i64,
 }
 
 #[derive(Clone, Debug)]
@@ -38,6 +41,8 @@ pub struct Selector {
     short_fields: ShortFields,
     /// The length of the shortest record that has every field.
     needed: usize,
+    /// What missing bytes count as, under [`ShortFields::PadZero`].
+    pad: u8,
 }
 
 #[derive(Clone, Debug)]
@@ -70,11 +75,18 @@ impl Selector {
             omit: filter.omit,
             short_fields: context.short_fields,
             needed: filter.last_position(),
+            pad: 0,
         })
     }
 
+    /// For IFTHEN, which pads short records whatever the options say.
+    pub(crate) fn padding_with(self, pad: u8) -> Selector {
+        Selector { short_fields: ShortFields::PadZero, pad, ..self }
+    }
+
     pub fn select(&self, records: &Records) -> Selection {
-        let mut holds = self.root.evaluate(records, self.short_fields == ShortFields::PadZero);
+        let mut holds =
+            self.root.evaluate(records, (self.short_fields == ShortFields::PadZero).then_some(self.pad));
         let mut short = None;
         let is_whole = |row| records.get(row).len() >= self.needed;
         match (self.short_fields, records) {
@@ -94,7 +106,7 @@ impl Selector {
 }
 
 impl Node {
-    fn evaluate(&self, records: &Records, pad: bool) -> BooleanBuffer {
+    fn evaluate(&self, records: &Records, pad: Option<u8>) -> BooleanBuffer {
         let (set, unset) =
             (|| BooleanBuffer::new_set(records.len()), || BooleanBuffer::new_unset(records.len()));
         match self {
@@ -111,8 +123,8 @@ impl Node {
 struct Pass<'a> {
     records: &'a Records<'a>,
     needed: usize,
-    /// Whether a short record is padded with zeros. If not, the test is false for it.
-    pad: bool,
+    /// What a short record is padded with. With nothing, the test is false for it.
+    pad: Option<u8>,
 }
 
 impl Pass<'_> {
@@ -124,16 +136,15 @@ impl Pass<'_> {
         {
             return BooleanBuffer::collect_bool(records.len(), |row| holds(&data[row * length..][..length]));
         }
-        let mut zeros = vec![0; if pad { needed } else { 0 }];
+        let mut padded = Vec::new();
         BooleanBuffer::collect_bool(records.len(), |row| {
             let record = records.get(row);
-            if record.len() >= needed || !pad {
+            let Some(pad) = pad.filter(|_| record.len() < needed) else {
                 return record.len() >= needed && holds(record);
-            }
-            zeros[..record.len()].copy_from_slice(record);
-            let result = holds(&zeros);
-            zeros[..record.len()].fill(0);
-            result
+            };
+            record.clone_into(&mut padded);
+            padded.resize(needed, pad);
+            holds(&padded)
         })
     }
 }

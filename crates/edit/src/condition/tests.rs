@@ -1,25 +1,25 @@
 use std::cmp::Ordering;
 
-use ironjoin_syntax::control::{Dialect, parse_join_job};
+use ironjoin_syntax::control::{Dialect, Sources, parse_step};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 
 fn compile(statement: &str, adjust: impl FnOnce(&mut Context)) -> Result<Selector, Diagnostics> {
-    let join = " JOINKEYS FILE=F1,FIELDS=(1,1,A)\n JOINKEYS FILE=F2,FIELDS=(1,1,A)\n JOIN UNPAIRED,ONLY";
-    let cards = format!("{join}\n OPTION COPY\n ALTSEQ CODE=(81C1)\n {statement} {}.", ".".repeat(80));
-    let source = Source::new("job", cards);
-    let job = parse_join_job(&source, Dialect::Dfsort)?;
+    let source =
+        Source::new("job", format!(" OPTION COPY\n ALTSEQ CODE=(81C1)\n {statement} {}.", ".".repeat(80)));
+    let job = parse_step(Sources::new(&source, Dialect::Dfsort))?;
     let mut context = Context {
         source: &source,
         code_page: CodePage::EBCDIC_037,
         ebcdic_order: false,
-        altseq: job.altseq.as_deref(),
+        altseq: job.main.altseq.as_deref(),
         chalt: false,
         record_length: 600,
         short_fields: ShortFields::Stop,
         signed_zero: true,
+        century_start: 1950,
     };
     adjust(&mut context);
     Selector::compile(job.main.filter.as_ref().unwrap(), &context)

@@ -16,22 +16,26 @@ impl Reformatter {
     /// `code_page` is the data's: FILL and `?` are written in it.
     pub fn compile(
         job: &JoinJob,
-        source: &Source,
         inputs: [Shape; 2],
         code_page: CodePage,
         dialect: Dialect,
     ) -> Result<Self, Vec<Diagnostic>> {
         let (pieces, shape) = match &job.reformat {
-            Some(reformat) => lay_out(reformat, source, inputs)?,
+            Some(reformat) => lay_out(reformat, &reformat.source, inputs)?,
             None => whole_records([job.keep.unpaired_f1, job.keep.unpaired_f2], inputs),
         };
-        let fill = match job.reformat.as_ref().and_then(|reformat| reformat.fill) {
+        let fill = match job.reformat.as_ref().and_then(|reformat| Some((&reformat.source, reformat.fill?))) {
             None => code_page.blank(),
-            Some((_, FillByte::Hex(byte))) => byte,
-            Some((span, FillByte::Char(character))) => one_byte(character, code_page).ok_or_else(|| {
-                let message = format!("FILL is not one byte in code page {code_page}");
-                vec![Diagnostic::error(source, span, message).help("give the byte itself, as in FILL=X'40'")]
-            })?,
+            Some((_, (_, FillByte::Hex(byte)))) => byte,
+            Some((source, (span, FillByte::Char(character)))) => {
+                one_byte(character, code_page).ok_or_else(|| {
+                    let message = format!("FILL is not one byte in code page {code_page}");
+                    vec![
+                        Diagnostic::error(source, span, message)
+                            .help("give the byte itself, as in FILL=X'40'"),
+                    ]
+                })?
+            }
         };
         let is_tail = |piece: &&Piece| matches!(piece.origin, Origin::Tail { .. });
         let mut absent = vec![fill; pieces.iter().find(is_tail).map_or(shape.length, |tail| tail.at)];

@@ -30,7 +30,8 @@ struct Card {
     mark: Option<Cell>,
 }
 
-pub(super) fn read(source: &Source, errors: &mut Vec<Diagnostic>) -> Vec<Statement> {
+/// With `has_options`, a line that starts with no verb holds the operands of an OPTION statement.
+pub(super) fn read(source: &Source, has_options: bool, errors: &mut Vec<Diagnostic>) -> Vec<Statement> {
     let mut cards = source.lines().map(Card::new).filter(|card| !card.is_comment()).peekable();
     let mut statements = Vec::new();
     while let Some(card) = cards.next() {
@@ -51,6 +52,12 @@ pub(super) fn read(source: &Source, errors: &mut Vec<Diagnostic>) -> Vec<Stateme
             let error = Diagnostic::error(source, card.first_word_span(), "JCL is not supported");
             errors.push(error.help("give only the control statements, the lines after `//SYSIN DD *`"));
             break;
+        }
+        if has_options && !card.starts_with_verb() {
+            let (start, verb_span) = (card.next_text(0), card.first_word_span());
+            let operands = operands(source, card, start, &mut cards).map_err(|error| errors.push(error)).ok();
+            statements.push(Statement { verb: Verb::Option, verb_span, operands });
+            continue;
         }
         let Some(verb_at) = card.verb_position() else { continue };
         let word = card.word(verb_at);
@@ -242,7 +249,7 @@ mod tests {
 
     fn statements(text: &str) -> Result<String, String> {
         let mut errors = Vec::new();
-        let statements = read(&Source::new("cards", text), &mut errors);
+        let statements = read(&Source::new("cards", text), false, &mut errors);
         if let Some(error) = errors.first() {
             return Err(error.message().to_owned());
         }

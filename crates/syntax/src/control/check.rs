@@ -1,122 +1,156 @@
-//! The rules between statements, which turn them into a join job.
+//! The rules between statements, which turn them into a step.
 
-use super::statements::{self, Setting, Statements, Task};
+use super::gather::{Gathered, Raw, gather};
+use super::statements::Statements;
 use super::verb::Verb;
 use super::{
-    Dialect, Filter, Format, JoinJob, JoinSide, Keep, Key, KeyFormat, MainTask, Predicate, Side, cards,
+    Dialect, Duplicates, Field, Filter, Format, InputOrder, JoinJob, JoinSide, Keep, Key, KeyFormat,
+    Predicate, Side, Sourced, Sources, Step, Task,
 };
 use crate::diagnostic::alternatives;
 use crate::{Diagnostic, Diagnostics, Source, Span};
 
-/// Parses the control statements of a join, and makes every check that needs no data.
-pub fn parse_join_job(source: &Source, dialect: Dialect) -> Result<JoinJob, Diagnostics> {
-    let mut errors = Vec::new();
-    let cards = cards::read(source, &mut errors);
-    // A statement that could not be read may be the one that seems to be missing.
-    let is_whole = errors.is_empty();
-    let statements = statements::parse(source, dialect, cards, &mut errors);
-    let mut checker = Checker { source, dialect, statements, errors };
+/// Parses the control statements of a step, and makes every check that needs no data.
+pub fn parse_step(sources: Sources) -> Result<Step, Diagnostics> {
+    let Gathered { raws, mut main, subtasks, is_whole, errors, warnings } = gather(sources);
+    let mut checker = Checker { sources, raws, errors, warnings };
     if is_whole {
-        checker.required_statements();
+        checker.required_statements(&main);
     }
-    checker.keys();
-    checker.main_task();
-    checker.collation();
+    checker.keys(&main);
+    checker.main_task(&mut main);
+    let join = checker.join(&mut main, subtasks);
 
-    let Checker { statements, errors, .. } = checker;
-    Diagnostics::check(errors)?;
-    let Statements {
-        sides: [Some(f1), Some(f2)], keep, reformat, filter, altseq, settings, warnings, ..
-    } = statements
-    else {
-        return Err(Diagnostic::error(source, Span::default(), "a join needs two JOINKEYS statements").into());
+    let prefix = main.settings.prefix.clone().unwrap_or("SORT".into());
+    let output = main.settings.output.clone().unwrap_or(format!("{prefix}OUT"));
+    let numbered = |number| {
+        [Some(format!("{prefix}IN{number:02}")), (number < 10).then(|| format!("{prefix}IN{number}"))]
     };
-    Ok(JoinJob {
-        sides: [f1, f2],
-        keep: keep.unwrap_or(Keep { pairs: true, unpaired_f1: false, unpaired_f2: false }),
-        reformat,
-        main: MainTask {
-            skip: settings.skip.map_or(0, |skip| skip.value),
-            filter,
-            stop_after: settings.stop_after,
-        },
-        altseq,
-        options: settings.options(dialect),
-        warnings,
-    })
+    let inputs = match main.order.as_ref().is_some_and(|order| order.merge) {
+        true => main
+            .settings
+            .merge_inputs
+            .clone()
+            .unwrap_or_else(|| (0..100).flat_map(numbered).flatten().collect()),
+        false => vec![main.settings.input.clone().unwrap_or(format!("{prefix}IN"))],
+    };
+    let (mut outfils, mut taken) = (std::mem::take(&mut main.outfils), Vec::new());
+    for Sourced { source, value: outfil } in &mut outfils {
+        if outfil.names.is_empty() {
+            outfil.names.push(output.clone());
+        }
+        for name in &mut outfil.names {
+            *name = if name == "*OUT" { output.clone() } else { name.replace('*', &prefix) };
+            if taken.contains(name) {
+                checker.errors.push(
+                    Diagnostic::error(source, outfil.span, format!("OUTFIL names {name} twice"))
+                        .help("give each output one OUTFIL"),
+                );
+            }
+            taken.push(name.clone());
+        }
+    }
+    let main = checker.task(main, None);
+    Diagnostics::check(checker.errors)?;
+    Ok(Step { join, main, inputs, output, outfils, warnings: checker.warnings })
 }
 
 struct Checker<'a> {
-    source: &'a Source,
-    dialect: Dialect,
-    statements: Statements,
+    sources: Sources<'a>,
+    raws: Vec<Raw>,
     errors: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Raw {
+    fn error(&self, message: &str) -> Diagnostic {
+        Diagnostic::error(&self.source, self.span, message)
+    }
 }
 
 impl Checker<'_> {
-    fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::error(self.source, span, message)
+    fn first(&self, verb: Verb) -> Option<&Raw> {
+        self.raws.iter().find(|raw| raw.verb.family() == verb)
     }
 
-    fn required_statements(&mut self) {
-        let found = &self.statements;
-        let Some(joinkeys) = found.first(Verb::Joinkeys) else {
-            let error = match found.verbs.first() {
-                Some(&(_, span)) => self.error(span, "a job with no JOINKEYS statements is not supported"),
-                None => self.error(Span::default(), "there are no control statements"),
+    fn required_statements(&mut self, found: &Statements) {
+        let has_task = self.first(Verb::Sort).is_some() || found.settings.copy;
+        let Some(joinkeys) = self.first(Verb::Joinkeys) else {
+            let error = match (self.first(Verb::Join).or(self.first(Verb::Reformat)), self.raws.first()) {
+                (Some(raw), _) => raw
+                    .error("there are no JOINKEYS statements")
+                    .help("a join starts with `JOINKEYS FILE=F1,FIELDS=(1,10,A)`"),
+                (_, None) => {
+                    Diagnostic::error(self.sources.sysin, Span::default(), "there are no control statements")
+                }
+                _ if has_task => return,
+                (_, Some(raw)) => raw
+                    .error("no statement says whether to sort, merge or copy")
+                    .help("add `SORT FIELDS=COPY` or `OPTION COPY`"),
             };
-            return self.errors.push(error.help("a join starts with `JOINKEYS FILE=F1,FIELDS=(1,10,A)`"));
+            return self.errors.push(error);
         };
         let mut errors = Vec::new();
-        if found.verbs.iter().filter(|(verb, _)| *verb == Verb::Joinkeys).count() == 1 {
+        if self.raws.iter().filter(|raw| raw.verb == Verb::Joinkeys).count() == 1 {
             let missing = if found.sides[1].is_some() { Side::F1 } else { Side::F2 };
-            let error =
-                self.error(joinkeys, "a join needs two JOINKEYS statements, and this is the only one");
+            let error = joinkeys.error("a join needs two JOINKEYS statements, and this is the only one");
             errors.push(error.help(format!("add `JOINKEYS FILE={missing},FIELDS=(...)`")));
         }
-        let keeps_pairs = found.keep.map_or(found.first(Verb::Join).is_none(), |keep| keep.pairs);
-        if keeps_pairs && found.first(Verb::Reformat).is_none() {
+        let keeps_pairs = found.keep.map_or(self.first(Verb::Join).is_none(), |keep| keep.pairs);
+        if keeps_pairs && self.first(Verb::Reformat).is_none() {
             errors.push(
-                self.error(joinkeys, "this join has no REFORMAT statement")
+                joinkeys
+                    .error("this join has no REFORMAT statement")
                     .note("only a join with `JOIN UNPAIRED,...,ONLY` needs none")
                     .help("lay out the joined record, as in `REFORMAT FIELDS=(F1:1,80,F2:1,80)`"),
             );
         }
-        let has_task = found.first(Verb::Sort).or(found.first(Verb::Merge)).is_some();
-        if !has_task && !found.settings.copy {
-            let error = self.error(joinkeys, "no statement says what to do with the joined records");
+        if !has_task {
+            let error = joinkeys.error("no statement says what to do with the joined records");
             errors.push(error.help("add `SORT FIELDS=COPY` or `OPTION COPY`"));
         }
         self.errors.extend(errors);
     }
 
-    fn keys(&mut self) {
-        let [Some(f1), Some(f2)] = &self.statements.sides else { return };
+    fn keys(&mut self, found: &Statements) {
+        let [Some(f1), Some(f2)] = &found.sides else { return };
         let errors = if f1.keys.len() == f2.keys.len() {
             let pairs = f1.keys.iter().zip(&f2.keys).enumerate();
-            pairs.flat_map(|(index, (left, right))| self.key_pair(index + 1, left, right)).collect()
+            pairs
+                .flat_map(|(index, (left, right))| {
+                    Self::key_pair([&f1.source, &f2.source], index + 1, left, right)
+                })
+                .collect()
         } else {
             let (left, right) = (f1.keys.len(), f2.keys.len());
             let span = f2.keys.iter().map(|key| key.span).reduce(Span::to).unwrap_or(f2.span);
-            let error = self.error(span, format!("the number of keys is {left} for F1, but {right} for F2"));
+            let error = Diagnostic::error(
+                &f2.source,
+                span,
+                format!("the number of keys is {left} for F1, but {right} for F2"),
+            );
             vec![error.help("give both JOINKEYS statements the same number of keys")]
         };
         self.errors.extend(errors);
     }
 
-    fn key_pair(&self, number: usize, left: &Key, right: &Key) -> Vec<Diagnostic> {
+    fn key_pair(sources: [&Source; 2], number: usize, left: &Key, right: &Key) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
-        let place = format!("F1's key is on line {}", self.source.line_column(left.span).0);
+        let place = format!("F1's key is on line {}", sources[0].line_column(left.span).0);
         if left.descending != right.descending {
             let order = |key: &Key| if key.descending { "descending" } else { "ascending" };
             let message = format!("key {number} is {} for F1, but {} for F2", order(left), order(right));
-            errors.push(self.error(right.span, message).note(&place).help("give both `A`, or both `D`"));
+            errors.push(
+                Diagnostic::error(sources[1], right.span, message)
+                    .note(&place)
+                    .help("give both `A`, or both `D`"),
+            );
         }
         let format = |key: &Key| Format::from(key.format.unwrap_or(KeyFormat::Bi));
         let (ours, theirs) = (format(left), format(right));
         if !ours.partners().contains(&theirs) {
             let message = format!("key {number} is {ours} for F1, and cannot be compared with F2's {theirs}");
-            let mut error = self.error(right.span, message).note(place);
+            let mut error = Diagnostic::error(sources[1], right.span, message).note(place);
             if left.format.is_none() || right.format.is_none() {
                 error = error.note("a key with no format is BI");
             }
@@ -126,48 +160,113 @@ impl Checker<'_> {
         errors
     }
 
-    fn main_task(&mut self) {
-        if self.statements.first(Verb::Joinkeys).is_none() {
-            return;
+    fn main_task(&mut self, main: &mut Statements) {
+        let (is_join, dialect) = (self.first(Verb::Joinkeys).is_some(), self.sources.dialect);
+        main.order.take_if(|order| order.keys.is_empty());
+        if let Some(order) = main.order.take_if(|_| main.settings.copy) {
+            match dialect {
+                Dialect::Dfsort => self.warnings.push(Diagnostic::warning(
+                    &order.source,
+                    order.span,
+                    "these keys have no effect, because of OPTION COPY",
+                )),
+                Dialect::Mfx => self.errors.push(Diagnostic::error(
+                    &order.source,
+                    order.span,
+                    "keys cannot be used with OPTION COPY in MFX",
+                )),
+            }
         }
-        let is_overridden = self.statements.settings.copy && self.dialect == Dialect::Dfsort;
-        match self.statements.task {
-            Some(Task::Sort(span) | Task::Merge(span)) if is_overridden => self.statements.warnings.push(
-                Diagnostic::warning(self.source, span, "these keys have no effect, because of OPTION COPY"),
-            ),
-            Some(Task::Sort(span)) => self.errors.push(
-                self.error(span, "a SORT of the joined records is not supported")
-                    .help("`SORT FIELDS=COPY` writes them in the order of the join keys"),
-            ),
-            Some(Task::Merge(span)) => self.errors.push(
-                self.error(span, "MERGE cannot be used with JOINKEYS").help("write `SORT FIELDS=COPY`"),
-            ),
-            Some(Task::Copy) | None => {}
+        let mut refuse = |source: &Source, span, message: &str, help: &str| {
+            self.errors.push(Diagnostic::error(source, span, message).help(help))
+        };
+        if let Some(order) = main.order.as_ref().filter(|order| order.merge && is_join) {
+            refuse(
+                &order.source,
+                order.span,
+                "MERGE cannot be used with JOINKEYS",
+                "write `SORT FIELDS=COPY`",
+            );
         }
-        if let (Some(Setting { span, .. }), Dialect::Mfx) = (self.statements.settings.skip, self.dialect) {
-            let error = self.error(span, "SKIPREC cannot be used with JOINKEYS in MFX");
-            self.errors.push(error.help("remove it, or use `--dialect dfsort` to skip joined records"));
+        if let Some((_, at)) = main.settings.skip.as_ref().filter(|_| is_join && dialect == Dialect::Mfx) {
+            refuse(
+                &at.source,
+                at.value,
+                "SKIPREC cannot be used with JOINKEYS in MFX",
+                "remove it, or use `--dialect dfsort` to skip joined records",
+            );
+        }
+        if let Some(at) = main.settings.checkpoint.as_ref().filter(|_| is_join) {
+            refuse(&at.source, at.value, "checkpoints (CKPT) cannot be used with JOINKEYS", "remove it");
+        }
+        let dupkeys = self.raws.iter().find(|raw| raw.verb == Verb::Dupkeys);
+        if let Some(raw) = dupkeys.filter(|_| main.order.is_none() && self.errors.is_empty()) {
+            self.errors.push(raw.error("DUPKEYS cannot be used in a copy").help("give SORT or MERGE keys"));
         }
     }
 
-    /// Refuses LOCALE and CHALT where they would change a comparison in a way that is not built.
-    fn collation(&mut self) {
-        let Statements { sides, filter, settings, altseq, .. } = &self.statements;
-        // Options reach the two sides only in MFX.
-        let sides: Vec<&JoinSide> = sides.iter().flatten().filter(|_| self.dialect == Dialect::Mfx).collect();
-        let sides_compare_text = sides.iter().filter_map(|side| side.filter.as_ref()).any(compares_text);
-        if let Some(span) = settings.locale.filter(|_| sides_compare_text || filter.iter().any(compares_text))
-        {
-            let error = self.error(span, "LOCALE is not supported with a condition that compares CH fields");
+    fn join(&mut self, main: &mut Statements, mut subtasks: [Statements; 2]) -> Option<JoinJob> {
+        let [Some(f1), Some(f2)] = std::mem::take(&mut main.sides) else { return None };
+        let sides = [f1, f2];
+        let subtasks = [0, 1].map(|index| {
+            let (side, mut found) = (&sides[index], std::mem::take(&mut subtasks[index]));
+            found.settings.inherit(&main.settings, self.sources.dialect);
+            found.filter = found
+                .filter
+                .or(side.filter.clone().map(|value| Sourced { source: side.source.clone(), value }));
+            found.settings.stop_after = found.settings.stop_after.or(side.stop_after);
+            found.record.record_type = found.record.record_type.or(side.record_type);
+            found.altseq = found.altseq.or(main.altseq.clone());
+            if let Some(sum) = found.duplicates.as_ref().filter(|sum| sum.discard.is_some()) {
+                self.errors.push(Diagnostic::error(
+                    &sum.source,
+                    sum.span,
+                    "XSUM and XDUP are not supported on a side of a join",
+                ));
+            }
+            found.duplicates.take_if(|_| side.order != InputOrder::Unsorted);
+            self.task(found, Some(side))
+        });
+        let keep = main.keep.unwrap_or(Keep { pairs: true, unpaired_f1: false, unpaired_f2: false });
+        Some(JoinJob { sides, subtasks, keep, reformat: main.reformat.take() })
+    }
+
+    fn task(&mut self, found: Statements, side: Option<&JoinSide>) -> Task {
+        let Statements { filter, inrec, order, duplicates, outrec, altseq, record, settings, .. } = found;
+        let sort_keys = || order.iter().flat_map(|order| &order.keys).map(|key| key.field);
+        let has_text = filter.iter().any(|filter| compares_text(filter))
+            || sort_keys().any(|key| key.format == Format::Ch);
+        if let Some(at) = settings.locale.as_ref().filter(|_| has_text) {
+            let error = Diagnostic::error(
+                &at.source,
+                at.value,
+                "LOCALE is not supported with a condition or a sort that compares CH fields",
+            );
             self.errors.push(error.help("remove LOCALE to compare the bytes; it never affects join keys"));
         }
-        let has_text_key =
-            sides.iter().flat_map(|side| &side.keys).any(|key| key.format == Some(KeyFormat::Ch));
-        if let Some(span) =
-            settings.chalt.filter(|_| altseq.is_some() && (has_text_key || sides_compare_text))
-        {
-            let error = self.error(span, "CHALT is not supported with CH fields in JOINKEYS statements");
-            self.errors.push(error.help("give the format AQ to the fields that should follow ALTSEQ"));
+        if let Some(duplicates) = &duplicates {
+            let join_keys = side.iter().flat_map(|side| &side.keys).map(|key| (key.position, key.length));
+            self.overlaps(
+                duplicates,
+                sort_keys().map(|key| (key.position, key.length)).chain(join_keys).collect(),
+            );
+        }
+        let options = settings.options(self.sources.dialect, self.sources.run_date.date.year, side.is_some());
+        let (skip, stop_after) = (settings.skip.map_or(0, |(skip, _)| skip), settings.stop_after);
+        Task { skip, filter, stop_after, inrec, order, duplicates, outrec, altseq, record, options }
+    }
+
+    /// `taken` holds the position and length of each key.
+    fn overlaps(&mut self, duplicates: &Sourced<Duplicates>, mut taken: Vec<(usize, usize)>) {
+        for &(_, Field { span, position, length, .. }) in &duplicates.fields {
+            if taken.iter().any(|&(start, size)| start < position + length && position < start + size) {
+                self.errors.push(Diagnostic::error(
+                    &duplicates.source,
+                    span,
+                    "this field overlaps a key or another summed field",
+                ));
+            }
+            taken.push((position, length));
         }
     }
 }

@@ -86,6 +86,8 @@ pub struct Constant {
 pub enum ConstantValue {
     Text(String),
     Bytes(Vec<u8>),
+    /// `Y'...'`: digits with the year first, or LOW, BLANKS or HIGH.
+    Year(String),
     /// The digits are ASCII. For a BI or FI field the value fits 64 bits.
     Decimal {
         negative: bool,
@@ -108,6 +110,13 @@ pub enum BitTest {
     /// Some, but not all.
     Some,
     None,
+}
+
+impl CharacterSet {
+    pub fn characters(self) -> String {
+        let ranges = [(self.upper, 'A'..='Z'), (self.lower, 'a'..='z'), (self.digits, '0'..='9')];
+        ranges.into_iter().filter(|(wanted, _)| *wanted).flat_map(|(_, range)| range).collect()
+    }
 }
 
 impl Filter {
@@ -240,6 +249,7 @@ impl fmt::Display for ConstantValue {
             ConstantValue::Text(text) => {
                 write!(f, "C'{}'", text.replace('\'', "''").replace(char::is_control, "\u{FFFD}"))
             }
+            ConstantValue::Year(text) => write!(f, "Y'{text}'"),
             ConstantValue::Bytes(bytes) => {
                 f.write_str("X'")?;
                 bytes.iter().try_for_each(|byte| write!(f, "{byte:02X}"))?;

@@ -2,6 +2,7 @@
 
 use super::lexer::{Kind, Token};
 use super::verb::Verb;
+use super::{Dialect, Format, RunDate};
 use crate::diagnostic::alternatives;
 use crate::{Diagnostic, Source, Span};
 
@@ -17,6 +18,8 @@ pub(super) struct Cursor<'a> {
     pub source: &'a Source,
     pub verb: Verb,
     pub verb_span: Span,
+    pub dialect: Dialect,
+    pub run_date: RunDate,
     /// Mistakes that did not stop the parse of this statement.
     pub errors: Vec<Diagnostic>,
     tokens: Vec<Token>,
@@ -25,7 +28,16 @@ pub(super) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(source: &'a Source, verb: Verb, verb_span: Span, tokens: Vec<Token>) -> Self {
-        Cursor { source, verb, verb_span, errors: Vec::new(), tokens, next: 0 }
+        Cursor {
+            source,
+            verb,
+            verb_span,
+            dialect: Dialect::default(),
+            run_date: RunDate::default(),
+            errors: Vec::new(),
+            tokens,
+            next: 0,
+        }
     }
 
     pub fn peek(&self, ahead: usize) -> Option<&Kind> {
@@ -125,7 +137,7 @@ impl<'a> Cursor<'a> {
 
     pub fn number(&mut self, what: &str) -> Parsed<u64> {
         let text = self.peek_word(0).unwrap_or_default();
-        if !is_number(text) {
+        if !is_number(text.strip_prefix('+').unwrap_or(text)) {
             return Err(self.expected_not_symbol(what));
         }
         let number = text.parse().map_err(|_| self.error(self.span(), format!("{text} is too large")))?;
@@ -142,7 +154,7 @@ impl<'a> Cursor<'a> {
         };
         match self.peek_word(0) {
             Some(text) if is_symbol(text) => {
-                self.expected(what).help("symbols (SYMNAMES) are not supported: write the symbol's value")
+                self.expected(what).help("define it in SYMNAMES, in the same letter case; a layout's names hold until a BUILD moves its fields")
             }
             _ => self.expected(what),
         }
@@ -153,6 +165,38 @@ impl<'a> Cursor<'a> {
         usize::try_from(number).ok().filter(|number| (1..=most).contains(number)).ok_or_else(|| {
             self.error(self.previous_span(), format!("{what} must be from 1 to {most}, not {number}"))
         })
+    }
+
+    /// `=n`
+    pub fn count(&mut self, what: &str, most: usize) -> Parsed<usize> {
+        self.value(|cursor| cursor.number_up_to(what, most))
+    }
+
+    /// The format of the symbol that the last token came from.
+    pub fn implied_format(&self) -> Option<Format> {
+        self.tokens[..self.next].last()?.format
+    }
+
+    /// `=(text)` or `=('text')`, as it is written.
+    pub fn raw_value(&mut self) -> Parsed<String> {
+        self.eat(&Kind::Equals);
+        self.expect(&Kind::Open, "`(`")?;
+        let (mut text, mut depth) = (String::new(), 0_usize);
+        loop {
+            let token = self.tokens.get(self.next).ok_or_else(|| self.expected("`)`"))?;
+            self.next += 1;
+            match &token.kind {
+                Kind::Close if depth == 0 => return Ok(text),
+                Kind::Close => depth -= 1,
+                Kind::Open => depth += 1,
+                Kind::Quoted { text: quoted, .. } => {
+                    text.push_str(quoted);
+                    continue;
+                }
+                _ => {}
+            }
+            text.push_str(&token.written);
+        }
     }
 
     /// Whether the next token is a `byte.bit` position or length.
@@ -217,10 +261,11 @@ impl<'a> Cursor<'a> {
         loop {
             let start = self.next;
             let result = self.word(&format!("an operand of {}", self.verb.name())).and_then(|name| {
-                if seen.iter().any(|earlier| earlier.text == name.text) {
+                let is_repeat = seen.iter().any(|earlier| earlier.text == name.text);
+                if is_repeat && name.text != "IFTHEN" {
                     return Err(self.error(name.span, format!("{} is given twice", name.text)));
                 }
-                seen.push(name.clone());
+                seen.extend((!is_repeat).then(|| name.clone()));
                 operand(self, &name)?;
                 if self.peek(0).is_none() || self.at(&Kind::Comma) {
                     return Ok(());

@@ -57,10 +57,14 @@ pub enum Format {
     Auf,
     /// ASCII free form, signed.
     Asf,
+    /// Hexadecimal floating point.
+    Fl,
+    /// Y2x, or with the century Y4x.
+    Date { century: bool, letter: char },
 }
 
 /// Usual names come before their synonyms.
-const NAMES: [(&str, Format); 25] = [
+const NAMES: [(&str, Format); 44] = [
     ("CH", Format::Ch),
     ("ZD", Format::Zd),
     ("PD", Format::Pd),
@@ -81,6 +85,25 @@ const NAMES: [(&str, Format); 25] = [
     ("AST", Format::Ast),
     ("AUF", Format::Auf),
     ("ASF", Format::Asf),
+    ("FL", Format::Fl),
+    ("Y2T", Format::Date { century: false, letter: 'T' }),
+    ("Y2U", Format::Date { century: false, letter: 'U' }),
+    ("Y2V", Format::Date { century: false, letter: 'V' }),
+    ("Y2W", Format::Date { century: false, letter: 'W' }),
+    ("Y2X", Format::Date { century: false, letter: 'X' }),
+    ("Y2Y", Format::Date { century: false, letter: 'Y' }),
+    ("Y2C", Format::Date { century: false, letter: 'C' }),
+    ("Y2Z", Format::Date { century: false, letter: 'Z' }),
+    ("Y2S", Format::Date { century: false, letter: 'S' }),
+    ("Y2P", Format::Date { century: false, letter: 'P' }),
+    ("Y2D", Format::Date { century: false, letter: 'D' }),
+    ("Y2B", Format::Date { century: false, letter: 'B' }),
+    ("Y4T", Format::Date { century: true, letter: 'T' }),
+    ("Y4U", Format::Date { century: true, letter: 'U' }),
+    ("Y4V", Format::Date { century: true, letter: 'V' }),
+    ("Y4W", Format::Date { century: true, letter: 'W' }),
+    ("Y4X", Format::Date { century: true, letter: 'X' }),
+    ("Y4Y", Format::Date { century: true, letter: 'Y' }),
     ("CSF", Format::Fs),
     ("CSL", Format::Ls),
     ("CST", Format::Ts),
@@ -93,12 +116,20 @@ impl Format {
         NAMES.iter().find(|(name, _)| *name == word).map(|&(_, format)| format)
     }
 
+    /// Formats that a vendor has, and ironjoin has not.
+    pub(super) fn is_unsupported(word: &str) -> bool {
+        let is_clock = matches!(word.as_bytes(), [b'D' | b'T', b'T' | b'M' | b'C' | b'E', b'1'..=b'4']);
+        is_clock
+            || ["FD", "D1", "D2", "UTF8", "UTF16", "UTF32"].contains(&word)
+            || (word.starts_with("Y2") && Format::named(word).is_none())
+    }
+
     pub(super) fn names<'a>() -> impl Iterator<Item = &'a str> {
         NAMES.iter().map(|&(name, _)| name)
     }
 
     /// The lengths that a field may have in a comparison.
-    pub(super) fn lengths(self) -> RangeInclusive<usize> {
+    pub fn lengths(self) -> RangeInclusive<usize> {
         match self {
             Format::Ss => 1..=32_752,
             Format::Pd => 1..=255,
@@ -106,6 +137,14 @@ impl Format {
             Format::Fs => 1..=32,
             Format::Uff | Format::Sff | Format::Auf | Format::Asf => 1..=44,
             Format::Ls | Format::Ts | Format::Asl | Format::Ast => 2..=256,
+            Format::Date { century: false, letter: 'T' | 'W' } => 3..=6,
+            Format::Date { century: false, letter: 'U' | 'X' } => 2..=3,
+            Format::Date { century: false, letter: 'V' | 'Y' } => 3..=4,
+            Format::Date { century: false, letter: 'D' | 'B' } => 1..=1,
+            Format::Date { century: false, .. } => 2..=2,
+            Format::Date { letter: 'T' | 'W', .. } => 7..=8,
+            Format::Date { letter: 'U' | 'X', .. } => 4..=4,
+            Format::Date { .. } => 5..=5,
             _ => 1..=256,
         }
     }
@@ -123,7 +162,7 @@ impl Format {
             Ac => &[Ac],
             Fi => &[Fi],
             Pd0 => &[Pd0],
-            Ss => &[],
+            Ss | Fl | Date { .. } => &[],
         }
     }
 

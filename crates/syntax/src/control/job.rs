@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::{Filter, KeyFormat};
-use crate::{Diagnostic, Span};
+use super::{Filter, KeyFormat, Sourced, Task};
+use crate::{Source, Span};
 
 /// Whose rule holds where DFSORT and Syncsort MFX differ. The syntax of both is always accepted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,14 +16,11 @@ pub enum Dialect {
 #[derive(Clone, Debug)]
 pub struct JoinJob {
     pub sides: [JoinSide; 2],
+    /// What is done to each side before the join: its control data set, over its JOINKEYS operands.
+    pub subtasks: [Task; 2],
     pub keep: Keep,
     /// `None` only when no pairs are kept.
-    pub reformat: Option<Reformat>,
-    pub main: MainTask,
-    /// The byte that each byte collates as.
-    pub altseq: Option<Box<[u8; 256]>>,
-    pub options: Options,
-    pub warnings: Vec<Diagnostic>,
+    pub reformat: Option<Sourced<Reformat>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,6 +46,7 @@ impl fmt::Display for Side {
 /// One JOINKEYS statement.
 #[derive(Clone, Debug)]
 pub struct JoinSide {
+    pub source: Source,
     pub span: Span,
     /// In upper case.
     pub dd_name: String,
@@ -134,32 +132,31 @@ impl ReformatItem {
     }
 }
 
-/// The copy of the joined records: skip, then filter, then stop.
-#[derive(Clone, Debug, Default)]
-pub struct MainTask {
-    pub skip: u64,
-    pub filter: Option<Filter>,
-    pub stop_after: Option<u64>,
-}
-
-/// The options that can change a result, with the dialect's defaults filled in.
+/// The options of a task that can change a result, with the dialect's defaults filled in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Options {
-    pub main_short_fields: ShortFields,
-    /// DFSORT's subtasks inherit no option from the main task.
-    pub side_short_fields: ShortFields,
+    pub short_fields: ShortFields,
     /// Whether the bytes of a key past the end of its record count as X'00'. If not, they end the run.
     pub pad_short_keys: bool,
-    /// SZERO: in conditions, minus zero is less than plus zero.
-    pub main_signed_zero: bool,
-    pub side_signed_zero: bool,
+    /// SZERO: minus zero is less than plus zero.
+    pub signed_zero: bool,
     /// CHALT: CH fields compare as AQ fields do.
-    pub main_chalt: bool,
+    pub chalt: bool,
+    /// ZDPRINT: a positive zoned sum has the sign F, and not C.
+    pub printable_sums: bool,
+    /// The first year of the hundred that two digits stand for.
+    pub century_start: i64,
     /// VLLONG.
     pub cut_long_records: bool,
+    /// NOSOLRF: SORTOUT takes the input's record length.
+    pub keeps_input_length: bool,
+    /// An exact FILSZ or SIZE.
+    pub record_count: Option<u64>,
     pub pad: ReturnCode,
     pub truncate: ReturnCode,
+    pub overflow: ReturnCode,
     pub null_output: ReturnCode,
+    pub null_outfil: ReturnCode,
 }
 
 /// What a condition makes of a record that ends before one of its fields does.

@@ -1,5 +1,6 @@
 //! Splits the operands of one statement into tokens.
 
+use super::Format;
 use crate::Span;
 use crate::source::Cell;
 
@@ -24,13 +25,22 @@ pub(super) enum Kind {
 pub(super) struct Token {
     pub kind: Kind,
     pub span: Span,
+    /// In its own letter case, which symbols and edit patterns keep.
+    pub written: String,
+    /// The format of the symbol that it came from.
+    pub format: Option<Format>,
 }
 
 pub(super) fn tokens(mut cells: &[Cell]) -> Vec<Token> {
     let mut tokens = Vec::new();
     while let Some(first) = cells.first() {
         let (kind, length) = punctuation(first.character).map_or_else(|| word(cells), |kind| (kind, 1));
-        tokens.push(Token { kind, span: Span::of(&cells[..length]) });
+        tokens.push(Token {
+            kind,
+            span: Span::of(&cells[..length]),
+            written: Cell::text(&cells[..length]),
+            format: None,
+        });
         cells = &cells[length..];
     }
     tokens

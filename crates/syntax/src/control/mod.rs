@@ -1,28 +1,38 @@
 //! The control statements of DFSORT and Syncsort MFX.
 //!
 //! ```text
-//! source -> cards -> lexer -> cursor -> statements/* -> check -> JoinJob
+//! sources -> cards -> lexer -> symbols -> cursor -> statements/* -> check -> Step
 //! ```
 //!
-//! `cards` deals with columns, remarks and continuation, so nothing after it does. Each file in
-//! `statements` parses one statement, and `check` holds the rules between statements.
+//! `cards` deals with columns, remarks and continuation, so nothing after it does. `gather` settles which
+//! source wins. Each file in `statements` parses one statement, and `check` holds the rules between them.
 
+mod calendar;
 mod cards;
 mod check;
 mod condition;
 mod cursor;
 mod format;
+mod gather;
 mod job;
 mod lexer;
+mod rebuild;
 mod statements;
+mod step;
+mod symbols;
 mod verb;
 
-pub use check::parse_join_job;
+pub use calendar::{Date, RunDate};
+pub use check::parse_step;
 pub use condition::{
     BitTest, CharacterSet, Comparison, Condition, Constant, ConstantValue, Field, Filter, Predicate, Test,
 };
 pub use format::{Format, KeyFormat};
+pub use gather::{Environment, Sources};
 pub use job::{
-    Dialect, FillByte, InputOrder, JoinJob, JoinSide, Keep, Key, MainTask, Options, RecordType, Reformat,
-    ReformatItem, ReturnCode, ShortFields, Side,
+    Dialect, FillByte, InputOrder, JoinJob, JoinSide, Keep, Key, Options, RecordType, Reformat, ReformatItem,
+    ReturnCode, ShortFields, Side,
 };
+pub use rebuild::*;
+pub use step::*;
+pub use symbols::NamedField;

@@ -54,6 +54,23 @@ impl Verb {
         VERBS.iter().find(|&&(_, verb)| verb == self).map_or("", |&(name, _)| name)
     }
 
+    /// Statements of one family exclude each other.
+    pub fn family(self) -> Verb {
+        match self {
+            Verb::Omit => Verb::Include,
+            Verb::Merge => Verb::Sort,
+            Verb::Dupkeys => Verb::Sum,
+            other => other,
+        }
+    }
+
+    /// Its place in the order of processing. OPTION is last, since it overrides the operands of SORT.
+    pub fn stage(self) -> usize {
+        use Verb::*;
+        let order = [Joinkeys, Join, Reformat, Include, Inrec, Sort, Sum, Outrec, Outfil];
+        order.iter().position(|&verb| verb == self.family()).unwrap_or(order.len())
+    }
+
     pub fn names<'a>() -> impl Iterator<Item = &'a str> {
         VERBS.iter().map(|&(name, _)| name)
     }

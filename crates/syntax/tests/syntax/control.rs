@@ -24,14 +24,15 @@ J joinkeys f2=prices,fields(003,02,PD,D,9,1,A),format(ch),   remark
   SORT FIELDS=COPY,SKIPREC=2,STOPAFT=1
 ";
 
-fn parse(lines: &[&str], dialect: Dialect) -> Result<JoinJob, Diagnostics> {
-    parse_join_job(&Source::new("job.ctl", lines.join("\n")), dialect)
+fn parse(lines: &[&str], dialect: Dialect) -> Result<Step, Diagnostics> {
+    parse_step(Sources::new(&Source::new("job.ctl", lines.join("\n")), dialect))
 }
 
 #[test]
 fn every_operand_reaches_the_job() {
     let job = parse(&[FULL], Dialect::Dfsort).unwrap();
-    let [f1, f2] = &job.sides;
+    let join = job.join.unwrap();
+    let [f1, f2] = &join.sides;
     let keys = |side: &JoinSide| -> Vec<_> {
         side.keys.iter().map(|key| (key.position, key.length, key.format, key.descending)).collect()
     };
@@ -44,9 +45,9 @@ fn every_operand_reaches_the_job() {
     assert_eq!(filter.to_string(), "INCLUDE=(4,1,BI,NOTALL,X'03',AND,(5,1,SS,NE,C'a',AND,5,1,SS,NE,X'01'))");
     assert_eq!(filter.last_position(), 5);
     assert_eq!(job.main.filter.unwrap().to_string(), "OMIT=(1,1,CH,EQ,C'''',OR,2,2,PD,GT,-05)");
-    assert_eq!((job.main.skip, job.main.stop_after, job.options.pad), (2, Some(9), ReturnCode::Rc4));
-    assert_eq!(job.altseq.unwrap()[0x80..0x84], [0x80, 0xC1, 0xC2, 0x83]);
-    let reformat = job.reformat.unwrap();
+    assert_eq!((job.main.skip, job.main.stop_after, job.main.options.pad), (2, Some(9), ReturnCode::Rc4));
+    assert_eq!(job.main.altseq.unwrap()[0x80..0x84], [0x80, 0xC1, 0xC2, 0x83]);
+    let reformat = join.reformat.unwrap();
     assert_eq!(reformat.fill.unwrap().1, FillByte::Hex(0xFF));
     assert!(matches!(
         reformat.items[..],
@@ -73,7 +74,7 @@ fn every_form_of_join() {
         (" JOIN UNPAIRED,ONLY", (false, true, true)),
     ];
     for (join, expected) in cases {
-        let keep = parse(&[F1, F2, REFORMAT, COPY, join], Dialect::Mfx).unwrap().keep;
+        let keep = parse(&[F1, F2, REFORMAT, COPY, join], Dialect::Mfx).unwrap().join.unwrap().keep;
         assert_eq!((keep.pairs, keep.unpaired_f1, keep.unpaired_f2), expected, "{join}");
     }
 }
@@ -89,16 +90,10 @@ fn options_follow_the_dialect() {
         (Mfx, "VLTEST=(2,ON),VLTESTI=2,CMP=CLC", (ComparisonFalse, ComparisonFalse, true, true, true)),
     ];
     for (dialect, operands, expected) in cases {
-        let options =
-            parse(&[F1, F2, REFORMAT, &format!(" OPTION COPY,{operands}")], dialect).unwrap().options;
-        let Options { main_short_fields, side_short_fields, pad_short_keys, .. } = options;
-        let found = (
-            main_short_fields,
-            side_short_fields,
-            pad_short_keys,
-            options.main_signed_zero,
-            options.side_signed_zero,
-        );
+        let step = parse(&[F1, F2, REFORMAT, &format!(" OPTION COPY,{operands}")], dialect).unwrap();
+        let (main, side) = (step.main.options, step.join.unwrap().subtasks[0].options);
+        let found =
+            (main.short_fields, side.short_fields, side.pad_short_keys, main.signed_zero, side.signed_zero);
         assert_eq!(found, expected, "{operands}");
     }
 }
@@ -124,7 +119,7 @@ fn mistakes_in_joinkeys() {
         ("FILE=F2,FIELDS=(32750,2,A)", 27, "past column 32750"),
         ("FILE=F2,FIELDS=(4.4,1,A)", 27, "bit field"),
         ("FILE=F2,FIELDS=(0,1,A)", 27, "from 1 to"),
-        ("FILE=F2,FIELDS=(ACCT-ID,A)", 27, "symbols"),
+        ("FILE=F2,FIELDS=(ACCT-ID,A)", 27, "SYMNAMES"),
         ("FILE=F2,FIELDS=(1,4)", 30, "A or D"),
         ("FILE=F2,FEILDS=(1,4,A)", 19, "did you mean `FIELDS`"),
         ("FILE=F2 FIELDS=(1,4,A)", 18, "needs its keys"),
@@ -175,9 +170,9 @@ fn mistakes_in_conditions() {
         ("1,2,BI,EQ,B'101'", 23, "eight"),
         ("1,2,CH,EQ,X'C'", 23, "pairs"),
         ("1,2,CH,EQ,C’A’", 23, "plain apostrophes"),
-        ("1,8,CH,EQ,DATE1-30", 23, "date constant DATE1-30 is not supported"),
-        ("1,6,Y2T,EQ,Y'990101'", 17, "date format Y2T is not supported"),
-        ("1,4,FL,EQ,0", 17, "floating-point"),
+        ("1,8,CH,EQ,DATE4-30", 23, "not a form of the run's date"),
+        ("1,6,Y2T,EQ,C'990101'", 24, "cannot be compared"),
+        ("1,4,FL,EQ,0", 13, "floating-point"),
         ("1,1,CH,EQ,C'A',XOR", 28, "AND or OR"),
         (&deep, 13 + 64, "nested"),
     ];
@@ -190,14 +185,13 @@ fn mistakes_in_conditions() {
 #[test]
 fn what_cannot_be_carried_out_is_refused_by_name() {
     let cases = [
-        (" SORT FIELDS=(1,4,CH,A)", (4, 7), "SORT of the joined records is not supported"),
         (" MERGE FIELDS=(1,4,CH,A)", (4, 8), "MERGE cannot"),
         (" SORT FIELDS=COPY,SKIPREC=1", (4, 19), "SKIPREC cannot"),
         (" SORT FIELDS=COPY,CKPT", (4, 19), "checkpoints"),
-        (" OPTION COPY,MAXSORT", (4, 14), "MAXSORT cannot"),
-        (" OPTION COPY,FILSZ=10", (4, 20), "exact record count"),
+        (" OPTION COPY,MAXSORT", (4, 14), "MAXSORT is not supported"),
+        (" OPTION COPY,FILSZ=X1", (4, 20), "expected a size"),
         (" OPTION COPY,VLSHORT", (4, 14), "did you mean `VLSHRT`"),
-        (" OPTION COPY\n OUTFIL BUILD=(1,2)", (5, 2), "OUTFIL statement is not supported"),
+        (" OPTION COPY\n INPFIL BLKSIZE=1", (5, 2), "INPFIL statement is not supported"),
         (" OPTION COPY\n MODS E15=(X,1)", (5, 2), "exits"),
         (" OPTION COPY,LOCALE=FR_CA\n OMIT COND=(1,1,CH,GT,C'A')", (4, 14), "LOCALE"),
         (" SROT FIELDS=COPY", (4, 2), "did you mean `SORT`"),
@@ -209,7 +203,7 @@ fn what_cannot_be_carried_out_is_refused_by_name() {
     assert!(parse(&[F1, F2, REFORMAT, " OPTION COPY,LOCALE=FR_CA"], Dialect::Mfx).is_ok());
     assert_refused(parse(&[F1, REFORMAT, COPY], Dialect::Mfx), (1, 2), "two JOINKEYS");
     assert_refused(parse(&[F1, F2, COPY], Dialect::Mfx), (1, 2), "no REFORMAT");
-    assert_refused(parse(&[COPY], Dialect::Mfx), (1, 2), "no JOINKEYS");
+    assert_refused(parse(&[REFORMAT, COPY], Dialect::Mfx), (1, 2), "no JOINKEYS");
     assert_refused(parse(&[], Dialect::Mfx), (1, 1), "no control statements");
 }
 
@@ -266,7 +260,7 @@ proptest! {
         edits in prop::collection::vec((0..999_usize, 0..4_usize, prop::sample::select(PIECES)), 1..6),
     ) {
         match parse(&[&mutate(FULL, &edits)], Dialect::Dfsort) {
-            Ok(job) => prop_assert_eq!(job.sides[0].keys.len(), job.sides[1].keys.len()),
+            Ok(job) => prop_assert!(job.join.is_none_or(|join| join.sides[0].keys.len() == join.sides[1].keys.len())),
             Err(errors) => prop_assert!(errors.to_string().contains("--> job.ctl:")),
         }
     }

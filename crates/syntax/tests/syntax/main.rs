@@ -4,6 +4,7 @@
 mod control;
 mod copybook;
 mod dds;
+mod step;
 
 use ironjoin_syntax::Diagnostics;
 use proptest::test_runner::{Config, RngSeed};

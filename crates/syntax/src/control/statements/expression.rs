@@ -7,6 +7,8 @@
 //! right = field | constant | L(constant,...) | NUM | character set | bit mask
 //! ```
 
+use super::run_date;
+use crate::Span;
 use crate::control::cursor::{Cursor, Parsed, Word, is_number};
 use crate::control::lexer::Kind;
 use crate::control::{
@@ -15,7 +17,6 @@ use crate::control::{
 };
 use crate::diagnostic::alternatives;
 use crate::hex::hex_bytes;
-use crate::{Diagnostic, Span};
 
 const DEEPEST_NESTING: usize = 64;
 const LAST_POSITION: usize = 32_767;
@@ -70,11 +71,7 @@ pub(super) fn filter(cursor: &mut Cursor, name: &Word, omit: bool, formats: Form
 pub(super) fn format(cursor: &mut Cursor) -> Parsed<Format> {
     let Word { text, span } = cursor.word("a format")?;
     Format::named(&text).ok_or_else(|| match text.as_str() {
-        "FL" | "FD" => cursor.error(span, format!("a condition cannot test a floating-point ({text}) field")),
-        "D1" | "D2" => cursor.unsupported(span, &format!("the user-defined format {text}")),
-        _ if text.starts_with("Y2") || text.starts_with("Y4") => {
-            cursor.unsupported(span, &format!("the date format {text}"))
-        }
+        _ if Format::is_unsupported(&text) => cursor.unsupported(span, &format!("the format {text}")),
         _ => cursor.error(span, format!("unknown format `{text}`")).suggesting(&text, Format::names()),
     })
 }
@@ -119,6 +116,9 @@ fn term(cursor: &mut Cursor, formats: Formats, depth: usize) -> Parsed<Condition
 
 fn test(cursor: &mut Cursor, formats: Formats) -> Parsed<Condition> {
     let field = self::field(cursor, formats)?;
+    if field.format == Format::Fl {
+        return Err(cursor.error(field.span, "a condition cannot test a floating-point (FL) field"));
+    }
     cursor.comma("a comparison such as EQ")?;
     let operator =
         cursor.choice(&OPERATORS).map_err(|_| cursor.expected("EQ, NE, GT, GE, LT, LE or a bit test"))?;
@@ -146,21 +146,24 @@ fn test(cursor: &mut Cursor, formats: Formats) -> Parsed<Condition> {
     Ok(if negated { Condition::And(tests) } else { Condition::Or(tests) })
 }
 
-fn field(cursor: &mut Cursor, formats: Formats) -> Parsed<Field> {
+pub(super) fn field(cursor: &mut Cursor, formats: Formats) -> Parsed<Field> {
     let start = cursor.span();
     let position = cursor.number_up_to("a field's position", LAST_POSITION)?;
     cursor.comma("the field's length")?;
     let length = cursor.number_up_to("a field's length", LAST_POSITION)?;
     let is_format = |word: &str| {
-        !AND.contains(&word) && !OR.contains(&word) && !OPERATORS.iter().any(|(name, _)| *name == word)
+        !is_number(word)
+            && !AND.contains(&word)
+            && !OR.contains(&word)
+            && !OPERATORS.iter().any(|(name, _)| *name == word)
     };
-    let format = match formats {
+    let format = match (formats, cursor.implied_format()) {
         _ if cursor.word_after_comma().is_some_and(is_format) => {
             cursor.advance(1);
             self::format(cursor)?
         }
-        Formats::Default(Some(format)) => format,
-        Formats::Default(None) | Formats::Required => {
+        (Formats::Default(Some(format)), _) | (_, Some(format)) => format,
+        (Formats::Default(None) | Formats::Required, None) => {
             let mut error = cursor.error(cursor.since(start), "this field has no format");
             if matches!(formats, Formats::Required) {
                 error = error.note("the FORMAT= of a JOINKEYS statement serves only its keys");
@@ -229,13 +232,16 @@ impl Subject {
     fn other_field(&self, cursor: &mut Cursor, formats: Formats) -> Parsed<Predicate> {
         let (ours, other) = (self.field.format, field(cursor, formats)?);
         check_length(cursor, &other)?;
-        if ours.partners().contains(&other.format) {
+        if ours.partners().contains(&other.format)
+            || matches!((ours, other.format), (Format::Date { .. }, Format::Date { .. }))
+        {
             return Ok(Predicate::Field(self.comparison, other));
         }
         let error =
             cursor.error(other.span, format!("{ours} cannot be compared with a field in {}", other.format));
         Err(match ours {
             Format::Ss => error.help("a substring test takes a constant"),
+            Format::Date { .. } => error.help("a date compares with a date"),
             _ => error.help(format!("{ours} compares with {}", format_names(ours.partners()))),
         })
     }
@@ -264,13 +270,13 @@ fn check_length(cursor: &Cursor, &Field { span, length, format, .. }: &Field) ->
         .error(span, format!("in a condition, {format} fields have {least} to {most} bytes, not {length}")))
 }
 
-fn character_set(word: &str) -> Option<CharacterSet> {
+pub(super) fn character_set(word: &str) -> Option<CharacterSet> {
     let &[letters @ (b'U' | b'L' | b'M'), kind @ (b'C' | b'N')] = word.as_bytes() else { return None };
     Some(CharacterSet { upper: letters != b'L', lower: letters != b'U', digits: kind == b'N' })
 }
 
 /// `B'1.0.....'`, as its bits and the bits that are not `.`.
-fn bits(cursor: &mut Cursor) -> Parsed<(Vec<u8>, Vec<u8>)> {
+pub(super) fn bits(cursor: &mut Cursor) -> Parsed<(Vec<u8>, Vec<u8>)> {
     let text = match cursor.peek(0) {
         Some(Kind::Quoted { text, .. }) => text.as_bytes(),
         _ => &[],
@@ -301,11 +307,15 @@ fn mask(cursor: &mut Cursor) -> Parsed<Vec<u8>> {
 
 fn constant(cursor: &mut Cursor) -> Parsed<Constant> {
     let span = cursor.span();
+    if let Some(value) = run_date::constant(cursor)? {
+        return Ok(Constant { span: cursor.since(span), value });
+    }
     let value = match cursor.peek(0) {
-        Some(Kind::Quoted { prefix, text }) => quoted(cursor, prefix, text)?,
-        Some(Kind::Word(word)) if word.trim_start_matches('&').starts_with("DATE") => {
-            return Err(date_constant(cursor, word));
+        Some(Kind::Quoted { prefix, text }) if prefix == "Y" => {
+            let text = text.clone();
+            return Ok(Constant { span, value: run_date::year_constant(cursor, &text)? });
         }
+        Some(Kind::Quoted { prefix, text }) => quoted(cursor, prefix, text)?,
         Some(Kind::Word(word)) if is_number(word.strip_prefix(['+', '-']).unwrap_or(word)) => {
             let digits = word.trim_start_matches(['+', '-']).to_owned();
             ConstantValue::Decimal { negative: word.starts_with('-'), digits }
@@ -315,10 +325,6 @@ fn constant(cursor: &mut Cursor) -> Parsed<Constant> {
     };
     cursor.advance(1);
     Ok(Constant { span, value })
-}
-
-fn date_constant(cursor: &Cursor, text: &str) -> Diagnostic {
-    cursor.unsupported(cursor.span(), &format!("the date constant {text}")).help("write the date itself")
 }
 
 fn quoted(cursor: &Cursor, prefix: &str, text: &str) -> Parsed<ConstantValue> {
@@ -332,13 +338,15 @@ fn quoted(cursor: &Cursor, prefix: &str, text: &str) -> Parsed<ConstantValue> {
             .filter(|bytes| bytes.len() <= LONGEST_CONSTANT)
             .map(ConstantValue::Bytes)
             .ok_or_else(|| error("a hexadecimal constant has 1 to 256 pairs of the digits 0-9 and A-F")),
-        "Y" => Err(date_constant(cursor, &format!("Y'{text}'"))),
         _ => Err(error("a constant starts with C, X or B").help(format!("write `C'{text}'`"))),
     }
 }
 
 fn check_constant(cursor: &Cursor, format: Format, Constant { span, value }: &Constant) -> Parsed<()> {
     let (suits, wanted) = match (format, value) {
+        (Format::Date { century: false, .. }, _) => (matches!(value, ConstantValue::Year(_)), "`Y'yymmdd'`"),
+        (Format::Date { .. }, _) => (false, "the field as ZD or PD"),
+        (_, ConstantValue::Year(_)) => (false, "the field in a Y2 format"),
         (Format::Bi, ConstantValue::Decimal { negative, digits }) => {
             (!negative && digits.parse::<u64>().is_ok(), "a number from 0 to 18446744073709551615")
         }

@@ -4,7 +4,7 @@ use super::expression::{self, Formats};
 use super::option;
 use crate::control::cursor::{Cursor, Parsed, Word};
 use crate::control::lexer::Kind;
-use crate::control::{InputOrder, JoinSide, Key, KeyFormat, RecordType, Side};
+use crate::control::{Dialect, InputOrder, JoinSide, Key, KeyFormat, RecordType, Side};
 
 const MOST_KEYS: usize = 64;
 const MOST_KEY_BYTES: usize = 4080;
@@ -55,7 +55,17 @@ pub(super) fn parse(cursor: &mut Cursor) -> Option<(Side, JoinSide)> {
         (true, true) => InputOrder::SortedUnchecked,
     };
     let span = cursor.since(cursor.verb_span);
-    let statement = JoinSide { span, dd_name, keys, order, filter, stop_after, record_type, task_id };
+    let statement = JoinSide {
+        source: cursor.source.clone(),
+        span,
+        dd_name,
+        keys,
+        order,
+        filter,
+        stop_after,
+        record_type,
+        task_id,
+    };
     cursor.errors.is_empty().then_some((side, statement))
 }
 
@@ -68,11 +78,11 @@ pub(super) fn record_type(cursor: &mut Cursor) -> Parsed<RecordType> {
     cursor.choice(&[("F", Fixed), ("FB", Fixed), ("V", Variable), ("VB", Variable)])
 }
 
-fn is_name(text: &str) -> bool {
+pub(super) fn is_name(text: &str) -> bool {
     text.chars().all(|character| character.is_ascii_alphanumeric() || "@#$".contains(character))
 }
 
-fn dd_name(cursor: &mut Cursor) -> Parsed<String> {
+pub(super) fn dd_name(cursor: &mut Cursor) -> Parsed<String> {
     let Word { text, span } = cursor.word("a DD name")?;
     if !is_name(&text) || text.len() > 8 || text.starts_with(|first: char| first.is_ascii_digit()) {
         return Err(cursor
@@ -122,10 +132,11 @@ fn key(cursor: &mut Cursor, default_format: Option<KeyFormat>) -> Parsed<Key> {
     let position = whole_bytes(cursor, "a key's position", LAST_KEY_COLUMN)?;
     cursor.comma("the key's length")?;
     let length = whole_bytes(cursor, "a key's length", MOST_KEY_BYTES)?;
+    let implied = cursor.implied_format().filter(|_| cursor.dialect == Dialect::Mfx);
     cursor.comma("the key's order, A or D")?;
     let is_format =
         cursor.peek_word(0).is_some_and(|word| word.len() > 1 && word.starts_with(char::is_alphabetic));
-    let mut format = default_format;
+    let mut format = default_format.or(implied.and_then(|format| KeyFormat::named(format.name())));
     if is_format {
         format = Some(self::format(cursor)?);
         cursor.comma("the key's order, A or D")?;

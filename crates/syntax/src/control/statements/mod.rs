@@ -3,109 +3,66 @@
 mod altseq;
 mod expression;
 mod include;
+mod items;
 mod join;
 mod joinkeys;
+mod number;
 mod option;
+mod outfil;
+mod rebuild;
 mod record;
 mod reformat;
+mod run_date;
 mod sort;
+mod sum;
 
-pub(super) use option::{Setting, Settings};
-pub(super) use sort::Task;
+pub(super) use option::Settings;
 
-use super::cards::Statement;
 use super::cursor::Cursor;
 use super::verb::Verb;
-use super::{Dialect, Filter, JoinSide, Keep, Reformat, lexer};
-use crate::{Diagnostic, Source, Span};
+use super::{Duplicates, Filter, JoinSide, Keep, Order, Outfil, Rebuild, RecordHint, Reformat, Sourced};
 
-/// A statement with a mistake in it is listed in `verbs` only.
+/// The statements of one task. One with a mistake in it is absent.
 #[derive(Default)]
 pub(super) struct Statements {
-    pub verbs: Vec<(Verb, Span)>,
     pub sides: [Option<JoinSide>; 2],
     pub keep: Option<Keep>,
-    pub reformat: Option<Reformat>,
-    pub task: Option<Task>,
-    pub filter: Option<Filter>,
+    pub reformat: Option<Sourced<Reformat>>,
+    pub filter: Option<Sourced<Filter>>,
+    pub inrec: Option<Sourced<Rebuild>>,
+    pub order: Option<Sourced<Order>>,
+    pub duplicates: Option<Sourced<Duplicates>>,
+    pub outrec: Option<Sourced<Rebuild>>,
+    pub outfils: Vec<Sourced<Outfil>>,
     pub altseq: Option<Box<[u8; 256]>>,
+    pub record: RecordHint,
     pub settings: Settings,
-    pub warnings: Vec<Diagnostic>,
 }
 
-pub(super) fn parse(
-    source: &Source,
-    dialect: Dialect,
-    mut cards: Vec<Statement>,
-    errors: &mut Vec<Diagnostic>,
-) -> Statements {
-    let mut found = Statements::default();
-    // OPTION overrides the same operands of SORT, wherever it stands.
-    cards.sort_by_key(|statement| statement.verb == Verb::Option);
-    for Statement { verb, verb_span, operands } in cards {
-        if let Some(message) = found.repeat(source, verb) {
-            match dialect {
-                Dialect::Dfsort => found.warnings.push(
-                    Diagnostic::warning(source, verb_span, message)
-                        .note("as in DFSORT, only the first is used"),
-                ),
-                Dialect::Mfx => {
-                    errors.push(Diagnostic::error(source, verb_span, message).help("keep one of them"))
-                }
-            }
-            continue;
-        }
-        found.verbs.push((verb, verb_span));
-        if let Some(operands) = operands {
-            let mut cursor = Cursor::new(source, verb, verb_span, lexer::tokens(&operands));
-            found.statement(&mut cursor);
-            errors.append(&mut cursor.errors);
-        }
-    }
-    found
+fn sourced<T>(value: Option<T>, cursor: &Cursor) -> Option<Sourced<T>> {
+    value.map(|value| Sourced { source: cursor.source.clone(), value })
 }
 
 impl Statements {
-    pub fn first(&self, wanted: Verb) -> Option<Span> {
-        self.verbs.iter().find(|(verb, _)| *verb == wanted).map(|&(_, span)| span)
-    }
-
-    /// Says why a statement cannot follow those already found.
-    fn repeat(&self, source: &Source, verb: Verb) -> Option<String> {
-        let rivals = match verb {
-            Verb::Joinkeys | Verb::Outfil => return None,
-            Verb::Include | Verb::Omit => [Verb::Include, Verb::Omit],
-            Verb::Sort | Verb::Merge => [Verb::Sort, Verb::Merge],
-            _ => [verb, verb],
-        };
-        let &(earlier, span) = self.verbs.iter().find(|(earlier, _)| rivals.contains(earlier))?;
-        let line = source.line_column(span).0;
-        Some(format!("{} cannot follow the {} statement on line {line}", verb.name(), earlier.name()))
-    }
-
-    fn statement(&mut self, cursor: &mut Cursor) {
+    pub fn statement(&mut self, cursor: &mut Cursor) {
         match cursor.verb {
             Verb::Joinkeys => self.joinkeys(cursor),
             Verb::Join => self.keep = join::parse(cursor),
-            Verb::Reformat => self.reformat = reformat::parse(cursor),
-            Verb::Sort | Verb::Merge => self.task = sort::parse(cursor, &mut self.settings),
-            Verb::Include | Verb::Omit => self.filter = include::parse(cursor),
+            Verb::Reformat => self.reformat = sourced(reformat::parse(cursor), cursor),
+            Verb::Sort | Verb::Merge => self.order = sourced(sort::parse(cursor, &mut self.settings), cursor),
+            Verb::Include | Verb::Omit => self.filter = sourced(include::parse(cursor), cursor),
+            Verb::Inrec => self.inrec = sourced(rebuild::parse(cursor), cursor),
+            Verb::Outrec => self.outrec = sourced(rebuild::parse(cursor), cursor),
+            Verb::Sum | Verb::Dupkeys => self.duplicates = sourced(sum::parse(cursor), cursor),
+            Verb::Outfil => self.outfils.extend(sourced(Some(outfil::parse(cursor)), cursor)),
             Verb::Option => option::parse(cursor, &mut self.settings),
             Verb::Debug => option::parse_debug(cursor),
             Verb::Altseq => self.altseq = altseq::parse(cursor),
-            Verb::Record => record::parse(cursor),
-            Verb::Mods => {
-                cursor
-                    .errors
-                    .push(cursor.error(cursor.verb_span, "MODS is not supported: exits cannot be run"));
-            }
-            Verb::Inrec
-            | Verb::Outrec
-            | Verb::Outfil
-            | Verb::Sum
-            | Verb::Dupkeys
-            | Verb::Inpfil
-            | Verb::End => {
+            Verb::Record => self.record = record::parse(cursor),
+            Verb::Mods => cursor
+                .errors
+                .push(cursor.error(cursor.verb_span, "MODS is not supported: exits cannot be run")),
+            Verb::Inpfil | Verb::End => {
                 let what = format!("the {} statement", cursor.verb.name());
                 cursor.errors.push(cursor.unsupported(cursor.verb_span, &what));
             }

@@ -1,14 +1,17 @@
 //! OPTION and DEBUG. An operand is carried out, or is listed here as changing no result, or is refused.
 
+use super::joinkeys::dd_name;
 use crate::Span;
 use crate::control::cursor::{Cursor, Parsed, Word, is_number};
 use crate::control::lexer::Kind;
-use crate::control::{Dialect, Options, ReturnCode, ShortFields};
+use crate::control::{Dialect, Options, ReturnCode, ShortFields, Sourced};
 
 #[rustfmt::skip]
 const CARRIED_OUT: &[&str] = &[
     "COPY", "SKIPREC", "STOPAFT", "VLSCMP", "NOVLSCMP", "VLSHRT", "NOVLSHRT", "VLTEST", "VLTESTI", "SZERO",
     "NOSZERO", "CMP", "CHALT", "NOCHALT", "VLLONG", "NOVLLONG", "PAD", "TRUNC", "NULLOUT", "LOCALE",
+    "NULLOFL", "OVFLO", "ZDPRINT", "NZDPRINT", "SOLRF", "NOSOLRF", "Y2PAST", "CENTWIN", "CENTURY", "SORTIN",
+    "SORTOUT", "SORTDD", "MERGEIN",
 ];
 
 /// These steer memory, work space, devices and messages.
@@ -21,71 +24,96 @@ const TUNING: &[&str] = &[
     "VSAMEMT", "NVSAMEMT", "VSAMIO", "NOVSAMIO", "WRKREL", "NOWRKREL", "WRKSEC", "NOWRKSEC", "ZSORT", "NOZSORT",
 ];
 
-/// Every sort here is stable, and the rest bear only on statements and formats that are refused.
-#[rustfmt::skip]
+/// Every sort here is stable, and none takes a checkpoint or a dump.
 const WITHOUT_EFFECT: &[&str] = &[
-    "EQUALS", "NOEQUALS", "ZDPRINT", "NZDPRINT", "OVFLO", "NULLOFL", "SOLRF", "NOSOLRF", "Y2PAST", "CENTWIN",
-    "CENTURY",
+    "EQUALS", "NOEQUALS", "CKPT", "CHKPT", "ABEND", "NOABEND", "BSAM", "MSG", "FLAG", "NOFLAG", "RC16",
+    "NORC16", "VSCORE", "VSCORET",
 ];
 
-#[rustfmt::skip]
-const UNSUPPORTED: &[&str] = &[
-    "SORTIN", "SORTOUT", "SORTDD", "MERGEIN", "SPANINC", "EFS", "EXITCK", "COLLKEY",
-];
+const UNSUPPORTED: &[&str] =
+    &["SPANINC", "EFS", "EXITCK", "COLLKEY", "MAXSORT", "PARASORT", "PIPESORT", "DB2"];
 
 #[rustfmt::skip]
 const DEBUG_OPERANDS: &[&str] = &[
     "ABEND", "NOABEND", "ABSTP", "BSAM", "CFW", "NOCFW", "EQUCOUNT", "ESTAE", "NOESTAE", "NOASSIST",
 ];
 
-#[derive(Clone, Copy)]
-pub(in crate::control) struct Setting<T> {
-    pub span: Span,
-    pub value: T,
-}
-
 /// The options as written, before the dialect's defaults.
 #[derive(Default)]
 pub(in crate::control) struct Settings {
     pub copy: bool,
-    pub skip: Option<Setting<u64>>,
+    pub skip: Option<(u64, Sourced<Span>)>,
     pub stop_after: Option<u64>,
-    pub locale: Option<Span>,
-    pub chalt: Option<Span>,
-    vlscmp: bool,
-    vlshrt: bool,
+    pub locale: Option<Sourced<Span>>,
+    pub checkpoint: Option<Sourced<Span>>,
+    pub input: Option<String>,
+    pub merge_inputs: Option<Vec<String>>,
+    pub output: Option<String>,
+    /// SORTDD.
+    pub prefix: Option<String>,
+    chalt: Option<bool>,
+    vlscmp: Option<bool>,
+    vlshrt: Option<bool>,
     vltest: Option<u64>,
     vltesti: Option<ShortFields>,
     signed_zero: Option<bool>,
+    zdprint: Option<bool>,
+    century: Option<u64>,
     vllong: bool,
+    nosolrf: bool,
+    record_count: Option<u64>,
     pad: ReturnCode,
     truncate: ReturnCode,
+    overflow: ReturnCode,
     null_output: ReturnCode,
+    null_outfil: ReturnCode,
 }
 
 impl Settings {
-    pub fn options(&self, dialect: Dialect) -> Options {
-        let is_dfsort = dialect == Dialect::Dfsort;
-        let by_vltesti = self.vltesti.unwrap_or(ShortFields::Stop);
-        let main_short_fields = match (self.vlscmp, self.vlshrt) {
-            (true, _) => ShortFields::PadZero,
-            (false, true) => ShortFields::WholeFalse,
-            (false, false) => by_vltesti,
-        };
-        let main_signed_zero = self.signed_zero.unwrap_or(is_dfsort);
-        Options {
-            main_short_fields,
-            side_short_fields: if is_dfsort { by_vltesti } else { main_short_fields },
-            pad_short_keys: self.vltest.map_or(is_dfsort, |vltest| vltest.is_multiple_of(2)),
-            main_signed_zero,
-            side_signed_zero: is_dfsort || main_signed_zero,
-            main_chalt: self.chalt.is_some(),
-            cut_long_records: self.vllong,
-            pad: self.pad,
-            truncate: self.truncate,
-            null_output: self.null_output,
+    /// Takes what a side of a join gets from the main task. In DFSORT that is only MFX's own options.
+    pub fn inherit(&mut self, main: &Settings, dialect: Dialect) {
+        self.vltest = self.vltest.or(main.vltest);
+        self.vltesti = self.vltesti.or(main.vltesti);
+        if dialect == Dialect::Mfx {
+            self.vlscmp = self.vlscmp.or(main.vlscmp);
+            self.vlshrt = self.vlshrt.or(main.vlshrt);
+            self.signed_zero = self.signed_zero.or(main.signed_zero);
+            self.chalt = self.chalt.or(main.chalt);
+            self.century = self.century.or(main.century);
+            self.locale = self.locale.take().or(main.locale.clone());
         }
     }
+
+    pub fn options(&self, dialect: Dialect, year: i64, is_side: bool) -> Options {
+        let (is_dfsort, vlshrt) = (dialect == Dialect::Dfsort, self.vlshrt == Some(true));
+        let century = self.century.unwrap_or(80) as i64;
+        Options {
+            short_fields: match self.vlscmp {
+                Some(true) => ShortFields::PadZero,
+                _ if vlshrt => ShortFields::WholeFalse,
+                _ => self.vltesti.unwrap_or(ShortFields::Stop),
+            },
+            pad_short_keys: self
+                .vltest
+                .map_or(vlshrt || (is_dfsort && is_side), |vltest| vltest.is_multiple_of(2)),
+            signed_zero: self.signed_zero.unwrap_or(is_dfsort),
+            chalt: self.chalt == Some(true),
+            printable_sums: self.zdprint.unwrap_or(true),
+            century_start: if century <= 100 { year - century } else { century },
+            cut_long_records: self.vllong,
+            keeps_input_length: self.nosolrf,
+            record_count: self.record_count,
+            pad: self.pad,
+            truncate: self.truncate,
+            overflow: self.overflow,
+            null_output: self.null_output,
+            null_outfil: self.null_outfil,
+        }
+    }
+}
+
+fn place(cursor: &Cursor, name: &Word) -> Sourced<Span> {
+    Sourced { source: cursor.source.clone(), value: cursor.since(name.span) }
 }
 
 pub(super) fn parse(cursor: &mut Cursor, settings: &mut Settings) {
@@ -119,14 +147,14 @@ pub(super) fn operand(
         "COPY" => settings.copy = true,
         "SKIPREC" => {
             let value = cursor.value(|cursor| cursor.number("a number of records"))?;
-            settings.skip = Some(Setting { span: cursor.since(name.span), value });
+            settings.skip = Some((value, place(cursor, name)));
         }
         "STOPAFT" => settings.stop_after = Some(stop_after(cursor)?),
-        "VLSCMP" | "NOVLSCMP" => settings.vlscmp = is_on,
-        "VLSHRT" | "NOVLSHRT" => settings.vlshrt = is_on,
+        "VLSCMP" | "NOVLSCMP" => settings.vlscmp = Some(is_on),
+        "VLSHRT" | "NOVLSHRT" => settings.vlshrt = Some(is_on),
         "VLLONG" | "NOVLLONG" => settings.vllong = is_on,
         "SZERO" | "NOSZERO" => settings.signed_zero = Some(is_on),
-        "CHALT" | "NOCHALT" => settings.chalt = is_on.then_some(name.span),
+        "CHALT" | "NOCHALT" => settings.chalt = Some(is_on),
         "CMP" => settings.signed_zero = Some(choice(cursor, &[("CLC", true), ("CPD", false)])?),
         "VLTEST" => settings.vltest = Some(cursor.value(vltest)?),
         "VLTESTI" => {
@@ -139,18 +167,30 @@ pub(super) fn operand(
         "NULLOUT" => settings.null_output = return_code(cursor)?,
         "LOCALE" => {
             let locale = cursor.value(|cursor| cursor.word("a locale"))?;
-            settings.locale = (locale.text != "NONE").then(|| cursor.since(name.span));
+            settings.locale = (locale.text != "NONE").then(|| place(cursor, name));
         }
-        "FILSZ" | "SIZE" => file_size(cursor, name)?,
-        "MAXSORT" | "PARASORT" | "PIPESORT" | "DB2" => {
-            return Err(cursor
-                .error(name.span, format!("{keyword} cannot be used with JOINKEYS"))
-                .help("remove it"));
-        }
-        "CKPT" | "CHKPT" => {
-            let message = format!("checkpoints ({keyword}) cannot be used with JOINKEYS");
-            return Err(cursor.error(name.span, message).help("remove it"));
-        }
+        "FILSZ" | "SIZE" => settings.record_count = file_size(cursor)?,
+        "CKPT" | "CHKPT" => settings.checkpoint = Some(place(cursor, name)),
+        "OVFLO" => settings.overflow = return_code(cursor)?,
+        "NULLOFL" => settings.null_outfil = return_code(cursor)?,
+        "ZDPRINT" | "NZDPRINT" => settings.zdprint = Some(keyword == "ZDPRINT"),
+        "SOLRF" | "NOSOLRF" => settings.nosolrf = !is_on,
+        "Y2PAST" | "CENTWIN" | "CENTURY" => match cursor.value(|cursor| cursor.number("a year"))? {
+            year @ (0..=100 | 1000..=3000) => settings.century = Some(year),
+            _ => {
+                return Err(cursor.error(
+                    cursor.since(name.span),
+                    format!("{keyword} takes 0 to 100, or a year from 1000 to 3000"),
+                ));
+            }
+        },
+        "SORTIN" => settings.input = Some(cursor.value(dd_name)?),
+        "SORTOUT" => settings.output = Some(cursor.value(dd_name)?),
+        "MERGEIN" => settings.merge_inputs = Some(cursor.list(dd_name)?),
+        "SORTDD" => match cursor.value(dd_name)? {
+            prefix if prefix.len() == 4 => settings.prefix = Some(prefix),
+            _ => return Err(cursor.error(cursor.since(name.span), "SORTDD takes four characters")),
+        },
         "E15" | "E35" => return Err(cursor.unsupported(name.span, &format!("the exit {keyword}"))),
         _ if TUNING.contains(&keyword) || WITHOUT_EFFECT.contains(&keyword) => cursor.skip_value()?,
         _ if UNSUPPORTED.contains(&keyword) => {
@@ -175,7 +215,7 @@ fn choice<T: Copy>(cursor: &mut Cursor, choices: &[(&str, T)]) -> Parsed<T> {
     cursor.value(|cursor| cursor.choice(choices))
 }
 
-fn return_code(cursor: &mut Cursor) -> Parsed<ReturnCode> {
+pub(super) fn return_code(cursor: &mut Cursor) -> Parsed<ReturnCode> {
     choice(cursor, &[("RC0", ReturnCode::Rc0), ("RC4", ReturnCode::Rc4), ("RC16", ReturnCode::Rc16)])
 }
 
@@ -189,15 +229,11 @@ fn vltest(cursor: &mut Cursor) -> Parsed<u64> {
 }
 
 /// An estimate only tunes. An exact count asks for a check of the input.
-fn file_size(cursor: &mut Cursor, name: &Word) -> Parsed<()> {
+fn file_size(cursor: &mut Cursor) -> Parsed<Option<u64>> {
     let Word { text, span } = cursor.value(|cursor| cursor.word("a size"))?;
-    if text.strip_prefix(['E', 'U']).is_some_and(is_number) || text == "MAX" {
-        return Ok(());
+    let is_memory = text.starts_with("MAX") || text.strip_suffix(['K', 'M']).is_some_and(is_number);
+    if text.strip_prefix(['E', 'U']).is_some_and(is_number) || is_memory {
+        return Ok(None);
     }
-    let keyword = &name.text;
-    let error = match is_number(&text) {
-        true => cursor.unsupported(span, &format!("an exact record count in {keyword}")),
-        false => cursor.error(span, format!("expected a size, found `{text}`")),
-    };
-    Err(error.help(format!("write an estimate, as in `{keyword}=E1000`, or remove {keyword}")))
+    text.parse().map(Some).map_err(|_| cursor.error(span, format!("expected a size, found `{text}`")))
 }

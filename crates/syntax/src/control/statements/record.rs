@@ -1,26 +1,33 @@
-//! `RECORD TYPE=F|V,LENGTH=(l1,...,l7)`. The data sets' own attributes win over it, and every data
-//! set here has them, so it is checked and changes nothing.
+//! `RECORD TYPE=F|V,LENGTH=(l1,...,l7)`. The type and l1 serve an input that does not give its own. The
+//! other lengths follow from the statements, or only tune.
 
+use crate::control::RecordHint;
 use crate::control::cursor::{Cursor, Parsed};
 use crate::control::lexer::Kind;
 
 const LONGEST_RECORD: usize = 32_767;
 const MOST_LENGTHS: usize = 7;
 
-pub(super) fn parse(cursor: &mut Cursor) {
+pub(super) fn parse(cursor: &mut Cursor) -> RecordHint {
+    let mut hint = RecordHint::default();
     cursor.operands(|cursor, name| match name.text.as_str() {
-        "TYPE" => cursor.value(super::joinkeys::record_type).map(drop),
-        "LENGTH" => match cursor.list(length)?.len() {
-            0..=MOST_LENGTHS => Ok(()),
-            _ => Err(cursor.error(cursor.since(name.span), "LENGTH takes at most 7 values")),
-        },
+        "TYPE" => cursor.value(super::joinkeys::record_type).map(|found| hint.record_type = Some(found)),
+        "LENGTH" => {
+            let lengths = cursor.list(length)?;
+            hint.length = lengths[0];
+            match lengths.len() {
+                0..=MOST_LENGTHS => Ok(()),
+                _ => Err(cursor.error(cursor.since(name.span), "LENGTH takes at most 7 values")),
+            }
+        }
         _ => Err(cursor.unknown_operand(name, &["TYPE", "LENGTH"])),
     });
+    hint
 }
 
-fn length(cursor: &mut Cursor) -> Parsed<()> {
+fn length(cursor: &mut Cursor) -> Parsed<Option<usize>> {
     if cursor.at(&Kind::Comma) || cursor.at(&Kind::Close) {
-        return Ok(());
+        return Ok(None);
     }
-    cursor.number_up_to("a record length", LONGEST_RECORD).map(drop)
+    cursor.number_up_to("a record length", LONGEST_RECORD).map(Some)
 }

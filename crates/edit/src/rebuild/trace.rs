@@ -1,0 +1,134 @@
+//! Where each byte of a rebuilt record comes from, whichever clauses apply to it.
+
+use ironjoin_syntax::control::Target;
+
+use super::Act;
+use super::item::Op;
+use super::list::List;
+
+/// What a stretch of a rebuilt record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Holds {
+    /// The input's bytes from this offset on.
+    Moved(usize),
+    Number(Target),
+    Text,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stretch {
+    pub at: usize,
+    pub length: usize,
+    pub holds: Holds,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Byte {
+    From(usize),
+    /// `item` is the item's offset and length.
+    Made {
+        item: (usize, usize),
+        target: Option<Target>,
+    },
+    /// Padding, or different things in different records.
+    Other,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Trace(Vec<Byte>);
+
+impl Trace {
+    pub fn input(length: usize) -> Self {
+        Self((0..length).map(Byte::From).collect())
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn resize(&mut self, length: usize) {
+        self.0.resize(length, Byte::Other);
+    }
+
+    /// What is true of the records of both.
+    pub fn merged(&self, other: Option<&Trace>) -> Trace {
+        let Some(other) = other else { return self.clone() };
+        let byte =
+            |at| self.0.get(at).filter(|&byte| Some(byte) == other.0.get(at)).copied().unwrap_or(Byte::Other);
+        Trace((0..self.len().max(other.len())).map(byte).collect())
+    }
+
+    fn put(&mut self, list: &List, source: Option<&Trace>, moves: bool) {
+        for entry in &list.entries {
+            let (read, item) = (source.unwrap_or(self), (entry.at, entry.length));
+            let bytes: Vec<Byte> = match &entry.op {
+                Op::Copy(slot) if !slot.is_parsed && moves => {
+                    let byte = |at| match read.0.get(at) {
+                        Some(&Byte::Made { item: (from, length), target })
+                            if from >= slot.offset && from + length <= slot.offset + slot.length =>
+                        {
+                            Byte::Made { item: (from - slot.offset + entry.at, length), target }
+                        }
+                        Some(&Byte::From(from)) => Byte::From(from),
+                        _ => Byte::Made { item, target: None },
+                    };
+                    (slot.offset..slot.offset + slot.length).map(byte).collect()
+                }
+                op => vec![
+                    Byte::Made { item, target: op.writer().and_then(|writer| writer.target) };
+                    entry.length
+                ],
+            };
+            self.0[entry.at..][..entry.length].copy_from_slice(&bytes);
+        }
+    }
+
+    pub fn after(&self, act: &Act) -> Trace {
+        let mut made = self.clone();
+        match act {
+            Act::Nothing => {}
+            Act::Build(list) => {
+                let length = list.lines.iter().map(|line| line.longest(self.len())).max().unwrap_or(0);
+                made = Trace(vec![Byte::Other; length]);
+                if let ([line], false) = (&list.lines[..], list.has_varying_item()) {
+                    made.put(list, Some(self), true);
+                    if let Some((from, None)) = line.rest {
+                        made.0[line.length..]
+                            .iter_mut()
+                            .zip(self.0.iter().skip(from))
+                            .filter(|(_, byte)| matches!(byte, Byte::From(_)))
+                            .for_each(|(to, byte)| *to = *byte);
+                    }
+                }
+            }
+            Act::Overlay(list) | Act::Push(list, _) => {
+                made.resize(self.len().max(list.width()));
+                // A pushed field is another record's.
+                made.put(list, None, matches!(act, Act::Overlay(_)));
+            }
+            Act::Replace(replace) => {
+                made.0.truncate(if replace.shifts() { replace.start } else { usize::MAX });
+                made.resize(replace.limit);
+            }
+        }
+        made
+    }
+
+    pub fn stretches(&self) -> Vec<Stretch> {
+        let continues = |before: &Byte, after: &Byte| {
+            if let Byte::From(from) = before { *after == Byte::From(from + 1) } else { before == after }
+        };
+        let mut next = 0;
+        let stretch = |bytes: &[Byte]| {
+            let (at, length) = (next, bytes.len());
+            next += length;
+            let holds = match bytes[0] {
+                Byte::From(from) => Holds::Moved(from),
+                Byte::Made { item, target: Some(target) } if item == (at, length) => Holds::Number(target),
+                _ => Holds::Text,
+            };
+            Stretch { at, length, holds }
+        };
+        self.0.chunk_by(continues).map(stretch).collect()
+    }
+}

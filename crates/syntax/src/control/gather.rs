@@ -1,0 +1,253 @@
+//! Gathers the statements of a step from its sources, and parses them in the order of processing, so
+//! that a layout's field names can follow the record.
+
+use super::cursor::Cursor;
+use super::lexer::{self, Kind, Token};
+use super::statements::Statements;
+use super::symbols::{self, Symbols};
+use super::verb::Verb;
+use super::{Dialect, NamedField, RunDate, Side, cards};
+use crate::source::Cell;
+use crate::{Diagnostic, Source, Span};
+
+/// What a step's statements depend on beside its SYSIN.
+pub trait Environment {
+    /// The text of SYMNAMES, DFSPARM, `$ORTPARM` or a side's control data set, if the step has that DD.
+    fn control(&self, _dd_name: &str) -> Option<Source> {
+        None
+    }
+
+    /// The fields in the layout of an input. `variable` is what the statements say of its records.
+    fn fields(&self, _dd_name: &str, _variable: bool) -> Vec<NamedField> {
+        Vec::new()
+    }
+}
+
+/// A step with no other control data sets, and no layouts.
+impl Environment for () {}
+
+#[derive(Clone, Copy)]
+pub struct Sources<'a> {
+    pub sysin: &'a Source,
+    /// The PARM of the EXEC statement: options and `JPn"text"`.
+    pub parm: Option<&'a Source>,
+    pub environment: &'a dyn Environment,
+    pub dialect: Dialect,
+    pub run_date: RunDate,
+}
+
+impl<'a> Sources<'a> {
+    pub fn new(sysin: &'a Source, dialect: Dialect) -> Self {
+        Self { sysin, parm: None, environment: &(), dialect, run_date: RunDate::default() }
+    }
+}
+
+pub(super) struct Raw {
+    pub source: Source,
+    pub verb: Verb,
+    pub span: Span,
+    /// `None` if they could not be read, which has been reported.
+    tokens: Option<Vec<Token>>,
+}
+
+pub(super) struct Gathered {
+    pub raws: Vec<Raw>,
+    pub main: Statements,
+    pub subtasks: [Statements; 2],
+    /// If not, a statement that could not be read may be the one that seems to be missing.
+    pub is_whole: bool,
+    pub errors: Vec<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+struct Reader<'a> {
+    sources: Sources<'a>,
+    symbols: Symbols,
+    errors: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
+}
+
+pub(super) fn gather(sources: Sources) -> Gathered {
+    let mut reader =
+        Reader { sources, symbols: Symbols::default(), errors: Vec::new(), warnings: Vec::new() };
+    let parm = sources.parm.and_then(|parm| reader.parm(parm));
+    if let Some(names) = sources.environment.control("SYMNAMES") {
+        reader.symbols.read(&names, &mut reader.errors);
+    }
+    let mut raws = reader.read(sources.sysin, false);
+    raws.extend(parm);
+    for source in ["$ORTPARM", "DFSPARM"].into_iter().filter_map(|name| sources.environment.control(name)) {
+        let overriding = reader.read(&source, true);
+        raws.retain(|raw| {
+            matches!(raw.verb, Verb::Option | Verb::Debug)
+                || !overriding.iter().any(|other| raw.yields_to(other))
+        });
+        raws.extend(overriding);
+    }
+    let is_whole = reader.errors.is_empty();
+    raws.sort_by_key(|raw| raw.verb.stage());
+
+    let (mut sides, mut subtasks) =
+        ([Vec::new(), Vec::new()], [Statements::default(), Statements::default()]);
+    for raw in raws.iter().filter(|raw| raw.verb == Verb::Joinkeys) {
+        let side = raw.side();
+        let dd_name = raw.value_of(&side.to_string()).map_or(format!("SORTJN{side}"), str::to_owned);
+        sides[side.index()] = sources.environment.fields(&dd_name, raw.says_variable());
+        subtasks[side.index()] = reader.subtask(raw, &mut sides[side.index()]);
+    }
+    let input =
+        raws.iter().rev().filter(|raw| raw.verb == Verb::Option).find_map(|raw| raw.value_of("SORTIN"));
+    let variable = raws.iter().any(|raw| raw.verb == Verb::Record && raw.says_variable());
+    let inputs = [input.unwrap_or("SORTIN"), "SORTIN01", "SORTIN00", "SORTIN1"];
+    let mut fields = inputs
+        .iter()
+        .map(|name| sources.environment.fields(name, variable))
+        .find(|fields| !fields.is_empty())
+        .unwrap_or_default();
+    let mut main = Statements::default();
+    for raw in &raws {
+        match raw.verb {
+            Verb::Joinkeys => reader.parse(raw, &[&sides[raw.side().index()]], &mut main),
+            Verb::Reformat => reader.parse(raw, &[&sides[0], &sides[1]], &mut main),
+            _ => reader.parse(raw, &[&fields], &mut main),
+        }
+        match (raw.verb, &main.reformat, main.keep) {
+            (Verb::Reformat, Some(reformat), _) => fields = symbols::joined_fields(reformat, &sides),
+            (Verb::Join, _, Some(keep)) if keep.unpaired_f1 != keep.unpaired_f2 => {
+                fields = sides[usize::from(keep.unpaired_f2)].clone()
+            }
+            _ if [&main.inrec, &main.outrec].into_iter().flatten().any(|rebuild| rebuild.moves_fields()) => {
+                fields.clear()
+            }
+            _ => {}
+        }
+    }
+    Gathered { raws, main, subtasks, is_whole, errors: reader.errors, warnings: reader.warnings }
+}
+
+impl Raw {
+    /// The word after `name=`.
+    fn value_of(&self, name: &str) -> Option<&str> {
+        let mut words = self.tokens.iter().flatten().filter_map(|token| match &token.kind {
+            Kind::Word(word) => Some(word.as_str()),
+            Kind::Comma => Some(""),
+            _ => None,
+        });
+        words.find(|word| *word == name)?;
+        words.next().filter(|word| !word.is_empty())
+    }
+
+    fn says_variable(&self) -> bool {
+        self.value_of("TYPE").is_some_and(|kind| kind.starts_with('V'))
+    }
+
+    fn side(&self) -> Side {
+        let is_second =
+            self.value_of("F2").is_some() || self.value_of("FILE").or(self.value_of("FILES")) == Some("F2");
+        if is_second { Side::F2 } else { Side::F1 }
+    }
+
+    fn yields_to(&self, other: &Raw) -> bool {
+        self.verb.family() == other.verb.family()
+            && match self.verb {
+                Verb::Joinkeys => self.side() == other.side(),
+                Verb::Outfil => {
+                    ["FNAMES", "FILES"].iter().all(|name| self.value_of(name) == other.value_of(name))
+                }
+                _ => true,
+            }
+    }
+}
+
+impl Reader<'_> {
+    /// The statements of one source, without repeats. `has_options` lets a line hold bare options.
+    fn read(&mut self, source: &Source, has_options: bool) -> Vec<Raw> {
+        let mut raws: Vec<Raw> = Vec::new();
+        for cards::Statement { verb, verb_span: span, operands } in
+            cards::read(source, has_options, &mut self.errors)
+        {
+            let may_repeat =
+                matches!(verb, Verb::Joinkeys | Verb::Outfil) || (has_options && verb == Verb::Option);
+            let Some(earlier) = raws.iter().find(|raw| raw.verb.family() == verb.family() && !may_repeat)
+            else {
+                raws.push(Raw {
+                    source: source.clone(),
+                    verb,
+                    span,
+                    tokens: operands.map(|cells| lexer::tokens(&cells)),
+                });
+                continue;
+            };
+            let line = source.line_column(earlier.span).0;
+            let message =
+                format!("{} cannot follow the {} statement on line {line}", verb.name(), earlier.verb.name());
+            if self.sources.dialect == Dialect::Dfsort
+                && verb != Verb::Dupkeys
+                && earlier.verb != Verb::Dupkeys
+            {
+                self.warnings.push(
+                    Diagnostic::warning(source, span, message).note("as in DFSORT, only the first is used"),
+                );
+            } else {
+                self.errors.push(Diagnostic::error(source, span, message).help("keep one of them"));
+            }
+        }
+        raws
+    }
+
+    /// Defines each JPn, and gives the other options as one OPTION statement.
+    fn parm(&mut self, source: &Source) -> Option<Raw> {
+        let cells: Vec<Cell> = source.lines().flat_map(|line| line.cells(1)).collect();
+        let (mut quoted, mut options) = (false, Vec::<Cell>::new());
+        for part in cells.split_inclusive(|cell| {
+            quoted ^= cell.character == '"';
+            cell.character == ',' && !quoted
+        }) {
+            let text = Cell::text(Cell::trim(part));
+            match text.trim_end_matches(',').strip_suffix('"').and_then(|text| text.split_once('"')) {
+                Some((name, text)) if matches!(name.as_bytes(), [b'J', b'P', b'0'..=b'9']) => {
+                    self.symbols.define_text(name, text)
+                }
+                _ => options.extend(Cell::trim(part)),
+            }
+        }
+        options.pop_if(|cell| cell.character == ',');
+        let span = options.first()?.span();
+        Some(Raw { source: source.clone(), verb: Verb::Option, span, tokens: Some(lexer::tokens(&options)) })
+    }
+
+    fn subtask(&mut self, joinkeys: &Raw, fields: &mut Vec<NamedField>) -> Statements {
+        let prefix =
+            joinkeys.value_of("TASKID").filter(|_| self.sources.dialect == Dialect::Dfsort).unwrap_or("JN");
+        let (name, mut found) = (format!("{prefix}{}CNTL", joinkeys.side()), Statements::default());
+        let Some(source) = self.sources.environment.control(&name) else { return found };
+        let mut raws = self.read(&source, false);
+        raws.sort_by_key(|raw| raw.verb.stage());
+        for raw in raws {
+            use Verb::*;
+            if matches!(raw.verb, Sort | Merge | Outrec | Outfil | Joinkeys | Join | Reformat) {
+                let error = Diagnostic::error(
+                    &source,
+                    raw.span,
+                    format!("{} cannot be used in {name}", raw.verb.name()),
+                );
+                self.errors
+                    .push(error.help("a side takes INCLUDE, OMIT, INREC, SUM, OPTION, ALTSEQ and RECORD"));
+                continue;
+            }
+            self.parse(&raw, &[fields], &mut found);
+            if found.inrec.as_ref().is_some_and(|inrec| inrec.moves_fields()) {
+                fields.clear();
+            }
+        }
+        found
+    }
+
+    fn parse(&mut self, raw: &Raw, fields: &[&[NamedField]], found: &mut Statements) {
+        let Some(tokens) = raw.tokens.clone() else { return };
+        let mut cursor = Cursor::new(&raw.source, raw.verb, raw.span, self.symbols.expand(tokens, fields));
+        (cursor.dialect, cursor.run_date) = (self.sources.dialect, self.sources.run_date);
+        found.statement(&mut cursor);
+        self.errors.append(&mut cursor.errors);
+    }
+}

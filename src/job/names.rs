@@ -1,0 +1,133 @@
+//! What a step's DD names stand for, and its statements.
+
+use std::cell::RefCell;
+
+use ironjoin_record::{ByteOrder, Content, RDW_LENGTH, Sign, Storage};
+use ironjoin_syntax::Source;
+use ironjoin_syntax::control::{Environment, Format, NamedField, Sources, Step, parse_step};
+
+use super::JobOptions;
+use crate::dataset::{Bindings, DataSet, Recfm};
+use crate::error::{Error, Result};
+use crate::layout;
+use crate::source;
+
+pub(crate) trait DdNames {
+    /// In the order of their concatenation. Empty if the step has no such DD.
+    fn data_sets(&self, name: &str) -> Vec<DataSet>;
+
+    /// The text of a control data set.
+    fn control(&self, name: &str) -> Result<Option<Source>> {
+        let read = |data_set: &DataSet| {
+            data_set.allow_only(&[], "a control data set").and_then(|()| source::read(&data_set.path))
+        };
+        let mut sources = self.data_sets(name).iter().map(read).collect::<Result<Vec<_>>>()?;
+        if sources.len() <= 1 {
+            return Ok(sources.pop());
+        }
+        Ok(Some(Source::new(
+            name,
+            sources.iter().map(|source| source.text().trim_end()).collect::<Vec<_>>().join("\n"),
+        )))
+    }
+}
+
+impl DdNames for Bindings {
+    fn data_sets(&self, name: &str) -> Vec<DataSet> {
+        self.get(name)
+    }
+}
+
+/// A step's statements, and the names of the control data sets that it looked for. It opens no records.
+pub(crate) fn parse(
+    sysin: &Source,
+    parm: Option<&Source>,
+    names: &dyn DdNames,
+    options: JobOptions,
+) -> Result<(Step, Vec<String>)> {
+    let environment = Lookup { names, asked: RefCell::default(), failure: RefCell::default() };
+    let step = parse_step(Sources {
+        sysin,
+        parm,
+        environment: &environment,
+        dialect: options.dialect,
+        run_date: options.run_date,
+    });
+    environment.failure.take().map_or(Ok(()), Err)?;
+    Ok((step?, environment.asked.take()))
+}
+
+struct Lookup<'a> {
+    names: &'a dyn DdNames,
+    asked: RefCell<Vec<String>>,
+    /// The first file that could not be read.
+    failure: RefCell<Option<Error>>,
+}
+
+impl Lookup<'_> {
+    fn noting_failure<T>(&self, result: Result<Option<T>>) -> Option<T> {
+        result.unwrap_or_else(|error| {
+            self.failure.borrow_mut().get_or_insert(error);
+            None
+        })
+    }
+}
+
+impl Environment for Lookup<'_> {
+    fn control(&self, name: &str) -> Option<Source> {
+        self.asked.borrow_mut().push(name.into());
+        self.noting_failure(self.names.control(name))
+    }
+
+    fn fields(&self, name: &str, variable: bool) -> Vec<NamedField> {
+        let Some(data_set) = self.names.data_sets(name).into_iter().next() else { return Vec::new() };
+        let Some(layout) = self.noting_failure(layout::of(&data_set)) else { return Vec::new() };
+        let is_implied = variable || data_set.rdw.is_some() || data_set.input.length.is_some();
+        let start =
+            if data_set.recfm.map_or(is_implied, |recfm| matches!(recfm, Recfm::Variable | Recfm::Spanned)) {
+                RDW_LENGTH
+            } else {
+                0
+            };
+        // What follows a table of varying size has no one position.
+        let fixed = layout
+            .columns()
+            .iter()
+            .filter(|column| !column.has_fixed_place())
+            .map(|column| column.offset())
+            .min();
+        let items = layout::walk(layout.items()).into_iter().map(|(_, item)| item);
+        let named = items
+            .filter(|item| item.occurs.is_none() && fixed.is_none_or(|end| item.offset < end))
+            .filter_map(|item| {
+                let format = if let Content::Field(kind) = &item.content {
+                    format_of(&kind.storage)
+                } else {
+                    Some(Format::Ch)
+                };
+                Some(NamedField {
+                    name: item.name.clone()?,
+                    position: start + item.offset + 1,
+                    length: layout::element_size(item),
+                    format,
+                })
+            });
+        named.collect()
+    }
+}
+
+fn format_of(storage: &Storage) -> Option<Format> {
+    Some(match storage {
+        Storage::Text { .. } | Storage::Edited(_) => Format::Ch,
+        Storage::Bytes { .. } | Storage::Graphic { .. } => Format::Bi,
+        Storage::Packed { .. } => Format::Pd,
+        Storage::Zoned { sign: Sign::Leading, .. } => Format::Ol,
+        Storage::Zoned { sign: Sign::LeadingSeparate, .. } => Format::Ls,
+        Storage::Zoned { sign: Sign::TrailingSeparate, .. } => Format::Ts,
+        Storage::Zoned { .. } => Format::Zd,
+        Storage::Binary { signed, order: ByteOrder::Big, .. } => {
+            [Format::Bi, Format::Fi][usize::from(*signed)]
+        }
+        _ => return None,
+    })
+}
