@@ -8,13 +8,14 @@ import polars as pl
 import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
 from numpy.typing import NDArray
 from tables import CHUNK
-from workloads import Join
+from workloads import Workload
 
 MAX_SIZE_RATIO = 1.2
+MAX_CONVERT_BYTES = 512_000_000
 
 
 def against_expected(
-    workload: Join, folder: Path, records_file: Path, parquet_file: Path
+    workload: Workload, folder: Path, records_file: Path, parquet_file: Path
 ) -> Iterator[str]:
     """ironjoin's records and Parquet against the independent answer, row for row."""
     table, count = pq.read_table(parquet_file), 0
@@ -69,6 +70,11 @@ def parquet_size(ours: Path, duckdbs: Path) -> Iterator[str]:
         yield f"Parquet is {ratio:.2f} times the size of DuckDB's, and may be {MAX_SIZE_RATIO}"
 
 
+def convert_memory(peak_bytes: int) -> Iterator[str]:
+    if peak_bytes > MAX_CONVERT_BYTES:
+        yield f"convert took {peak_bytes / 1e6:.0f} MB, and may take {MAX_CONVERT_BYTES / 1e6:.0f}"
+
+
 class Fingerprint:
     """The rows of a Parquet file in any order, and its keys in their own order.
 
@@ -83,7 +89,8 @@ class Fingerprint:
         for batch in file.iter_batches(CHUNK) if self.columns == schema.names else ():
             frame = pl.DataFrame(batch.cast(schema))
             rows.append(frame.hash_rows().to_numpy())
-            keys.append(frame.select(key_columns).hash_rows().to_numpy())
+            if key_columns:
+                keys.append(frame.select(key_columns).hash_rows().to_numpy())
         self.rows, self.keys = np.sort(np.concatenate(rows)), np.concatenate(keys)
 
     def differences(self, peer: str, theirs: "Fingerprint") -> Iterator[str]:

@@ -17,9 +17,10 @@ from pathlib import Path
 
 import checks
 import measure
+from conversions import Conversion
 from peers import PEERS, time_peer
 from tables import Table
-from workloads import WORKLOADS, Join
+from workloads import WORKLOADS, Workload
 
 TARGET = Path(__file__).resolve().parent.parent / "target"
 IRONJOIN = os.environ.get("IRONJOIN", str(TARGET / "release" / "ironjoin"))
@@ -34,6 +35,7 @@ class Result:
     floor_seconds: float
     parquet_bytes: dict[str, int]
     peer_seconds: dict[str, float] = field(default_factory=dict)
+    tenfold: measure.Usage | None = None
     problems: list[str] = field(default_factory=list)
 
     def ratios(self) -> dict[str, float]:
@@ -57,17 +59,17 @@ class Result:
         usages = {
             "to_records": self.to_records._asdict(),
             "to_parquet": self.to_parquet._asdict(),
+            "tenfold": self.tenfold._asdict() if self.tenfold else None,
         }
         return asdict(self) | usages | {"ratios": self.ratios()}
 
     def show(self) -> None:
         print(self.workload)
-        for output, usage in (
-            ("Parquet", self.to_parquet),
-            ("records", self.to_records),
-        ):
+        usages = [("to Parquet", self.to_parquet), ("to records", self.to_records)]
+        usages += [("at ten times", self.tenfold)] if self.tenfold else []
+        for output, usage in usages:
             detail = f"{usage.cpu_seconds:.2f} s of CPU, peak {usage.peak_bytes / 1e6:.0f} MB"
-            print(f"  {'ironjoin to ' + output:26}{usage.seconds:7.3f} s   {detail}")
+            print(f"  {'ironjoin ' + output:26}{usage.seconds:7.3f} s   {detail}")
         for name, seconds in (
             self.peer_seconds | {"floor": self.floor_seconds}
         ).items():
@@ -94,11 +96,11 @@ def generator_version(table: Table) -> str:
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def prepare(workload: Join, scale: float, with_peers: bool) -> Path:
+def prepare(workload: Workload, scale: float, with_peers: bool) -> Path:
     """Makes the inputs that are not there yet, and returns their folder."""
     folder = TARGET / "bench-data" / f"scale-{scale:g}"
     folder.mkdir(parents=True, exist_ok=True)
-    for table in workload.tables:
+    for table in workload.generated:
         done, current = folder / f"{table.name}.done", generator_version(table)
         if not (
             done.exists() and done.read_text() == current and table.raw(folder).exists()
@@ -106,21 +108,23 @@ def prepare(workload: Join, scale: float, with_peers: bool) -> Path:
             done.unlink(missing_ok=True)
             generate(table, scale, folder)
             done.write_text(current)
-        if with_peers:
-            table.convert(folder)
+    if isinstance(workload, Conversion):
+        workload.derive(folder)
+    for table in workload.tables if with_peers else ():
+        table.convert(folder)
     os.sync()
     return folder
 
 
 def compare(
-    workload: Join, folder: Path, outputs: Path, runs: int, with_peers: bool
+    workload: Workload, folder: Path, outputs: Path, runs: int, with_peers: bool
 ) -> Result:
     records, parquet, scratch = (
         outputs / "out.dat",
         outputs / "out.parquet",
         outputs / "floor.dat",
     )
-    inputs = [table.raw(folder) for table in workload.tables]
+    inputs = workload.inputs(folder)
 
     def time_ironjoin(output: Path, attributes: str) -> measure.Usage:
         usage = measure.best_process(
@@ -165,6 +169,15 @@ def compare(
     return result
 
 
+def tenfold(workload: Conversion, folder: Path) -> measure.Usage:
+    """Converts the input ten times over, from a pipe to /dev/null, so that no more disk is needed."""
+    source = f"-,{workload.attributes(folder)}"
+    command = [IRONJOIN, "convert", source, f"{os.devnull},format=parquet", "--quiet"]
+    repeated = ["cat", *map(str, workload.inputs(folder) * 10)]
+    with subprocess.Popen(repeated, stdout=subprocess.PIPE) as feed:
+        return measure.process(command, feed.stdout)
+
+
 def machine() -> dict[str, object]:
     details = Path("/proc/cpuinfo")
     lines = details.read_text().splitlines() if details.exists() else []
@@ -196,6 +209,11 @@ def main() -> int:
         "--skip-peers", action="store_true", help="time and check ironjoin alone"
     )
     parser.add_argument(
+        "--tenfold",
+        action="store_true",
+        help="also convert ten times the input, for its peak memory",
+    )
+    parser.add_argument(
         "--json",
         type=Path,
         default=TARGET / "bench-results.json",
@@ -213,6 +231,9 @@ def main() -> int:
             results.append(
                 compare(workload, folder, Path(outputs), options.runs, with_peers)
             )
+        if options.tenfold and isinstance(workload, Conversion):
+            usage = results[-1].tenfold = tenfold(workload, folder)
+            results[-1].problems += checks.convert_memory(usage.peak_bytes)
         results[-1].show()
 
     report = {

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 
 class Usage(NamedTuple):
@@ -26,22 +26,21 @@ def best_time(run: Callable[[], object], output: Path, runs: int) -> float:
     return min(times)
 
 
+def process(command: Sequence[str], stdin: IO[bytes] | None = None) -> Usage:
+    # A child's peak starts from its parent's size, so a small process must be the parent.
+    launcher = [sys.executable, "-S", __file__, *command]
+    launch = subprocess.run(launcher, stdin=stdin, stdout=subprocess.PIPE, check=False)
+    if launch.returncode != 0:
+        raise SystemExit(f"failed with status {launch.returncode}: {' '.join(command)}")
+    return Usage(*json.loads(launch.stdout))
+
+
 def best_process(command: Sequence[str], output: Path, runs: int) -> Usage:
     """The fastest run of a whole process, with the highest peak of any run."""
     usages = []
     for _ in range(runs):
         output.unlink(missing_ok=True)
-        # A child's peak starts from its parent's size, so a small process must be the parent.
-        launch = subprocess.run(
-            [sys.executable, "-S", __file__, *command],
-            stdout=subprocess.PIPE,
-            check=False,
-        )
-        if launch.returncode != 0:
-            raise SystemExit(
-                f"failed with status {launch.returncode}: {' '.join(command)}"
-            )
-        usages.append(Usage(*json.loads(launch.stdout)))
+        usages.append(process(command))
     return min(usages)._replace(peak_bytes=max(usage.peak_bytes for usage in usages))
 
 

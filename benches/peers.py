@@ -8,12 +8,12 @@ from pathlib import Path
 import datafusion
 import duckdb
 from measure import best_time
-from workloads import WORKLOADS, Join
+from workloads import WORKLOADS, Workload
 
 Run = Callable[[], object]
 
 
-def with_duckdb(workload: Join, folder: Path, output: Path) -> Run:
+def with_duckdb(workload: Workload, folder: Path, output: Path) -> Run:
     connection = duckdb.connect(config={"temp_directory": str(folder / "duckdb-spill")})
     connection.execute("SET enable_progress_bar = false")
     for table in workload.tables:
@@ -23,11 +23,11 @@ def with_duckdb(workload: Join, folder: Path, output: Path) -> Run:
     )
 
 
-def with_polars(workload: Join, folder: Path, output: Path) -> Run:
+def with_polars(workload: Workload, folder: Path, output: Path) -> Run:
     return lambda: workload.polars(folder).sink_parquet(output, compression="snappy")
 
 
-def with_datafusion(workload: Join, folder: Path, output: Path) -> Run:
+def with_datafusion(workload: Workload, folder: Path, output: Path) -> Run:
     context = datafusion.SessionContext()
     for table in workload.tables:
         context.register_parquet(table.name, table.parquet(folder))
@@ -49,7 +49,7 @@ def time_here(peer: str, workload: str, folder: Path, output: Path, runs: int) -
 
 
 def time_peer(
-    peer: str, workload: Join, folder: Path, output: Path, runs: int
+    peer: str, workload: Workload, folder: Path, output: Path, runs: int
 ) -> float:
     """The best time, taken in a process of its own so that no peer's memory weighs on the next."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Records = NDArray[np.uint8]
 """One row of bytes for each record."""
 
+BLANK = 0x40
 CHUNK = 1 << 19
 TO_LATIN1 = np.frombuffer(bytes(range(256)).decode("cp037").encode("latin-1"), np.uint8)
 

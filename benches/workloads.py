@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
+from conversions import CONVERSIONS, Conversion
 from numpy.typing import NDArray
 from tables import (
+    BLANK,
     CHUNK,
     CUSTOMERS,
     LEDGER_A,
@@ -21,7 +23,6 @@ from tables import (
     decode,
 )
 
-BLANK = 0x40
 INDICATOR = Field("join_indicator", "text", 1)
 Rows = NDArray[np.int64]
 """Record numbers from 0, with -1 where a side is absent."""
@@ -60,6 +61,13 @@ class Join:
     @property
     def tables(self) -> tuple[Table, ...]:
         return self.f1.table, self.f2.table
+
+    @property
+    def generated(self) -> tuple[Table, ...]:
+        return self.tables
+
+    def inputs(self, folder: Path) -> list[Path]:
+        return [table.raw(folder) for table in self.tables]
 
     def arguments(self, folder: Path, output: str) -> list[str]:
         bindings = [
@@ -196,7 +204,9 @@ class Join:
 ENTRY = ("entry_reference", "entry_day", "entry_amount", "entry_party")
 TXN = ("txn_id", "txn_posted", "txn_amount", "txn_code", "txn_quantity", "txn_merchant")
 
-WORKLOADS = {
+Workload = Join | Conversion
+
+WORKLOADS: dict[str, Workload] = {
     workload.name: workload
     for workload in (
         Join(
@@ -212,3 +222,4 @@ WORKLOADS = {
         ),
     )
 }
+WORKLOADS |= {workload.name: workload for workload in CONVERSIONS}
