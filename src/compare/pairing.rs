@@ -34,7 +34,7 @@ fn key_array(keys: Vec<Key>) -> Result<ArrayRef> {
 /// The columns are A's row and place, and then B's. An absent side is null.
 pub(super) fn pairs(fields: &Arc<Fields>) -> Result<LogicalPlan> {
     let sides = [keyed(fields, 0)?, keyed(fields, 1)?];
-    let rule = JoinRule { matched_words: WORDS, pairs: true, unpaired: [true; 2] };
+    let rule = JoinRule { matched_words: WORDS, pairs: true, unpaired: [true; 2], semi: None };
     let join = Join::new(sides.each_ref().map(schema_of), rule, JoinCounts::default());
     // Positions are in order as they come, so nothing need be held.
     if fields.keys.is_empty() {

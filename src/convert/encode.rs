@@ -97,12 +97,17 @@ impl<'a> Target<'a> {
 
 fn explain(error: &EncodeError, place: impl Fn(usize) -> String, given: &[String]) -> Error {
     match error {
-        EncodeError::Value { row, reason: Unfit::NotA("number"), .. } => Error::data(error)
-            .at(place(*row))
-            .help("write a number as in -1234.5, with a period and no separators or currency sign"),
-        EncodeError::Value { row, .. } => Error::data(error)
-            .at(place(*row))
-            .help("correct the value or the layout: nothing is cut or rounded"),
+        EncodeError::Value { row, reason, .. } => Error::data(error).at(place(*row)).help(match reason {
+            Unfit::NotA("number") => {
+                "write a number as in -1234.5, with a period and no separators or currency sign"
+            }
+            Unfit::NotA("date or time") => "write a date as in 2024-12-31, and a time as in 23:59:59",
+            Unfit::Character(missing) if ('\u{300}'..='\u{36F}').contains(&missing.character) => {
+                "this accent is saved apart from its letter: save the file in Unicode's composed form (NFC)"
+            }
+            Unfit::Character(_) => "give the records a ccsid= that has this character",
+            _ => "correct the value or the layout: nothing is cut or rounded",
+        }),
         EncodeError::RecordTooLong { row, .. } => {
             Error::data(error).at(place(*row)).help("raise lrecl, or leave it out")
         }

@@ -36,6 +36,14 @@ impl Bindings {
         texts.iter().map(|text| text.as_ref().parse()).collect::<Result<_>>().map(Self)
     }
 
+    /// Each name once, as first given.
+    pub fn names(&self) -> Vec<String> {
+        let is_first = |(at, binding): &(usize, &Binding)| {
+            !self.0[..*at].iter().any(|earlier| earlier.name.eq_ignore_ascii_case(&binding.name))
+        };
+        self.0.iter().enumerate().filter(is_first).map(|(_, binding)| binding.name.clone()).collect()
+    }
+
     /// The files bound to a name, in the order given.
     pub fn get(&self, name: &str) -> Vec<DataSet> {
         let named = self.0.iter().filter(|binding| binding.name.eq_ignore_ascii_case(name));

@@ -90,7 +90,13 @@ impl InputFile {
     }
 
     pub fn file(&self) -> Result<File> {
-        File::open(&self.path).map_err(|cause| self.read_error(&cause))
+        let file = File::open(&self.path).map_err(|cause| self.read_error(&cause))?;
+        let now = file.metadata().map_err(|cause| self.read_error(&cause))?.len();
+        let margins = (self.margins[0] + self.margins[1]) as u64;
+        match self.size() {
+            Some(size) if now != size + margins => Err(self.changed()),
+            _ => Ok(file),
+        }
     }
 
     /// The data from its start.
@@ -122,8 +128,8 @@ impl InputFile {
         failure.help().into_iter().fold(Error::data(&failure.fault).at(place), Error::help)
     }
 
-    pub fn shrank(&self) -> Error {
-        Error::data(format!("{self} became shorter while it was being read"))
+    pub fn changed(&self) -> Error {
+        Error::data(format!("{self} changed while it was being read"))
             .help("run the job again when nothing else is writing to the file")
     }
 }

@@ -155,9 +155,12 @@ impl DataSet {
         Self { given, ..self.clone() }
     }
 
-    /// With the layout of another data set, unless it has its own.
+    /// With the layout of another data set, unless it has its own or says how one is to be read.
     pub fn or_layout_of(&self, other: &Self) -> Self {
-        if self.layout.is_some() || other.layout.is_none() {
+        let has_own_columns = self.given.iter().any(|name| {
+            name != "overpunch" && [OF_COPYBOOK, OF_COLUMNS, &["select"]].concat().contains(&name.as_str())
+        });
+        if self.layout.is_some() || other.layout.is_none() || has_own_columns {
             return self.clone();
         }
         let mut columns = other.columns.clone();

@@ -186,5 +186,12 @@ fn period(head: &[u8], size: Option<u64>) -> Option<usize> {
     let best = scores.iter().map(|(_, score)| *score).fold(0.0, f64::max);
     let good =
         || scores.iter().filter(|(_, score)| best >= 0.3 && *score >= 0.8 * best).map(|(length, _)| *length);
-    good().find(|&length| divides(length)).or_else(|| good().next())
+    // Record types that take turns repeat best only every few records.
+    let part_of = |length: usize| {
+        let parts = scores
+            .iter()
+            .filter(|(part, score)| length.is_multiple_of(*part) && divides(*part) && *score >= 0.3 * best);
+        parts.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(length, |(part, _)| *part)
+    };
+    good().find(|&length| divides(length)).or_else(|| good().next().map(part_of))
 }

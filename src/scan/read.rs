@@ -66,7 +66,7 @@ fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<
     while bytes.len() < length {
         let offset = input.start() + start + bytes.len() as u64;
         match rustix::io::pread(file, rustix::buffer::spare_capacity(&mut bytes), offset) {
-            Ok(0) => return Err(input.shrank()),
+            Ok(0) => return Err(input.changed()),
             Ok(_) | Err(rustix::io::Errno::INTR) => {}
             Err(cause) => return Err(input.read_error(&cause.into())),
         }
@@ -161,7 +161,7 @@ impl Sequence {
         self.bytes_read += count as u64;
         self.at_end = count < wanted;
         if self.at_end && self.input.size().is_some_and(|size| self.bytes_read < size) {
-            return Err(self.input.shrank());
+            return Err(self.input.changed());
         }
         self.unframed = Buffer::from_vec(block);
         Ok(())

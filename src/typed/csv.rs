@@ -27,6 +27,8 @@ pub(super) struct Csv {
     delimiter: u8,
     /// For each cell of the header, whether it has a name. Spreadsheets leave columns with none.
     named: Vec<bool>,
+    /// Whether the header shows that a blank follows each delimiter. Otherwise leading blanks are data.
+    spaced: bool,
     blocks: Mutex<Option<Blocks>>,
     empty_rows: Count,
 }
@@ -49,6 +51,7 @@ fn row_ends(text: &[u8], delimiter: u8) -> impl Iterator<Item = usize> {
 fn split_row<'a>(
     mut text: &'a str,
     delimiter: u8,
+    spaced: bool,
     cells: &mut Vec<Cell<'a>>,
 ) -> Result<&'a str, &'static str> {
     let ends_cell = |byte: u8| byte == delimiter || byte == b'\n' || byte == b'\r';
@@ -79,6 +82,7 @@ fn split_row<'a>(
             [] => return Ok(text),
             [b'\r', b'\n', ..] => return Ok(&text[2..]),
             [b'\r' | b'\n', ..] => return Ok(&text[1..]),
+            [next, b' ', ..] if *next == delimiter && spaced => text = &text[2..],
             [next, ..] if *next == delimiter => text = &text[1..],
             _ => return Err("text follows a closing quote"),
         }
@@ -98,7 +102,7 @@ fn is_empty_row(row: &str, delimiters: &[u8]) -> bool {
 fn likeliest_delimiter(header: &str) -> u8 {
     let cells = |&delimiter: &u8| {
         let mut cells = Vec::new();
-        split_row(header, delimiter, &mut cells).map_or(0, |_| cells.len())
+        split_row(header, delimiter, false, &mut cells).map_or(0, |_| cells.len())
     };
     DELIMITERS.into_iter().rev().max_by_key(cells).unwrap_or(b',')
 }
@@ -124,7 +128,8 @@ impl Csv {
         };
         let (line, header) = (header.first_line, header.text(&file)?);
         let (delimiter, mut cells) = (delimiter.unwrap_or_else(|| likeliest_delimiter(header)), Vec::new());
-        split_row(header, delimiter, &mut cells).map_err(|problem| quoting_error(problem, &file, line))?;
+        split_row(header, delimiter, false, &mut cells)
+            .map_err(|problem| quoting_error(problem, &file, line))?;
         let names: Vec<&str> = cells
             .iter()
             .map(|cell| {
@@ -141,8 +146,10 @@ impl Csv {
         let fields =
             names.iter().filter(|name| !name.is_empty()).map(|name| Field::new(*name, DataType::Utf8, true));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+        let spaced =
+            cells.len() > 1 && header.split(char::from(delimiter)).skip(1).all(|cell| cell.starts_with(' '));
         let named = names.iter().map(|name| !name.is_empty()).collect();
-        Ok(Self { file, schema, delimiter, named, blocks: Mutex::new(Some(blocks)), empty_rows })
+        Ok(Self { file, schema, delimiter, named, spaced, blocks: Mutex::new(Some(blocks)), empty_rows })
     }
 
     fn parse(&self, block: &Block) -> Result<Rows> {
@@ -151,7 +158,7 @@ impl Csv {
             self.schema.fields().iter().map(|_| StringBuilder::with_capacity(0, 0)).collect();
         let (mut cells, mut lines) = (Vec::new(), Vec::new());
         while !text.is_empty() {
-            let rest = split_row(text, self.delimiter, &mut cells)
+            let rest = split_row(text, self.delimiter, self.spaced, &mut cells)
                 .map_err(|problem| quoting_error(problem, &self.file, line))?;
             let row = &text[..text.len() - rest.len()];
             if is_empty_row(row, &[self.delimiter]) {

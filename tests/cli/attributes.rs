@@ -143,14 +143,14 @@ fn a_job_reads_by_the_same_attributes() {
 #[test]
 fn rejects_appear_with_the_output_or_not_at_all() {
     let folder = Folder::new();
-    folder.cards("r.cpy", &["05 A PIC 9. 05 B PIC 99."]).write("r.dat", fixed(&["123", "4X5", "Y  "]));
+    folder.cards("r.cpy", &["05 A PIC 9. 05 B PIC 99."]).write("r.dat", fixed(&["123", "4X5", "*  "]));
     let input = "r.dat,layout=r.cpy,invalid=null,rejects=bad.csv";
     folder.fails(&format!("convert {input},trailer-count=A x.csv"), &["trailer"]);
     folder.fails("convert r.dat,layout=r.cpy,rejects=bad.csv x.csv", &["invalid=null"]);
     assert_has(&folder.succeeds(&format!("convert {input} x.csv")).stderr, &["B: 1 bad value"]);
     let rejects = folder.text("bad.csv");
     let starts: Vec<&str> = rejects.lines().map(|line| line.rsplit_once(',').unwrap().0).collect();
-    assert_eq!(starts, ["file,record,field,position,bytes", "r.dat,2,B,2,E7 F5", "r.dat,3,A,1,E8"]);
+    assert_eq!(starts, ["file,record,field,position,bytes", "r.dat,2,B,2,E7 F5", "r.dat,3,A,1,5C"]);
 }
 
 #[test]

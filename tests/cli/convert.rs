@@ -87,6 +87,7 @@ fn csv_is_read_as_people_save_it() {
         ("UTF-16", utf16(&format!("\u{FEFF}{CSV}"))),
         ("UTF-16 with tabs and no mark", utf16(&excel.replace(';', "\t"))),
         ("a named delimiter", format!("sep=;\n{excel}").into_bytes()),
+        ("a blank after each delimiter", excel.replace(';', "; ").into_bytes()),
         ("lone carriage returns", CSV.replace('\n', "\r").into_bytes()),
     ] {
         folder.write("in.csv", bytes).succeeds("convert in.csv back.dat,layout=o.cpy");

@@ -39,8 +39,8 @@ fn the_layout_and_chosen_records_are_shown() {
 fn moving_fields_bad_values_and_controls() {
     let folder = Folder::new();
     folder.cards("r.cpy", &["05 N PIC 9. 05 T PIC X OCCURS 0 TO 3 DEPENDING N.", "05 Z PIC 99."]);
-    let done = folder.write("r.dat", variable(&["1<27>4X"])).run("inspect r.dat,layout=r.cpy");
-    assert_has(&squeezed(&done.stdout), &["recfm=VB", "6 t_1 27 \\x1B", "7 z F4 E7 BAD"]);
+    let done = folder.write("r.dat", variable(&["1<27>X4"])).run("inspect r.dat,layout=r.cpy");
+    assert_has(&squeezed(&done.stdout), &["recfm=VB", "6 t_1 27 \\x1B", "7 z E7 F4 BAD"]);
     assert_has(&done.stderr, &["1 bad value, first in record 1"]);
     assert_eq!(done.status, 4);
     assert!(!folder.succeeds("inspect r.dat").stdout.contains('\u{1B}'));

@@ -38,7 +38,7 @@ pub use codec::float::FloatFormat;
 pub use codec::temporal::{BadPattern, DatePattern, TemporalKind};
 pub use codec::zoned::{Overpunch, Sign};
 pub use codec::{Overflow, PlusSign, binary, float, packed, temporal, zoned};
-pub use decode::{ColumnDecoder, DecodeOptions, Decoded, DecodedColumns, Invalid, RecordDecoder};
+pub use decode::{DecodeOptions, DecodedColumns, Invalid, RecordDecoder};
 pub use encode::{EncodeError, EncodeOptions, RecordEncoder, RecordFormat, Unfit};
 pub use framing::{
     DETECTION_BYTES, Fault, Framer, Framing, FramingError, RdwStyle, RecordLength, Split, Suspicion,

@@ -109,37 +109,6 @@ impl DatePattern {
         Some(Self { text: pattern.into(), parts: parts.into(), kind, first_year: 1940 })
     }
 
-    /// The pattern of an IBM i `DATFMT`, such as `*MDY`. `separator` is the `DATSEP`.
-    pub fn ibm_i_date(format: &str, separator: Option<char>) -> Result<Self, BadPattern> {
-        let separated = |pattern: &str| pattern.replace('/', &separator.unwrap_or('/').to_string());
-        match format.trim_start_matches('*').to_ascii_uppercase().as_str() {
-            "ISO" | "JIS" | "JOB" => Self::new("yyyy-mm-dd"),
-            "USA" => Self::new("mm/dd/yyyy"),
-            "EUR" => Self::new("dd.mm.yyyy"),
-            "MDY" => Self::new(&separated("mm/dd/yy")),
-            "DMY" => Self::new(&separated("dd/mm/yy")),
-            "YMD" => Self::new(&separated("yy/mm/dd")),
-            "JUL" => Self::new(&separated("yy/ddd")),
-            _ => Err(BadPattern(format.to_owned())),
-        }
-    }
-
-    /// The pattern of an IBM i `TIMFMT`, such as `*HMS`. `separator` is the `TIMSEP`.
-    pub fn ibm_i_time(format: &str, separator: Option<char>) -> Result<Self, BadPattern> {
-        match format.trim_start_matches('*').to_ascii_uppercase().as_str() {
-            "ISO" | "EUR" => Self::new("hh.mm.ss"),
-            "JIS" => Self::new("hh:mm:ss"),
-            "HMS" => Self::new(&"hh:mm:ss".replace(':', &separator.unwrap_or(':').to_string())),
-            "USA" => Self::new("hh:mm AM"),
-            _ => Err(BadPattern(format.to_owned())),
-        }
-    }
-
-    /// The timestamp of IBM i and Db2.
-    pub fn ibm_timestamp() -> Result<Self, BadPattern> {
-        Self::new("yyyy-mm-dd-hh.mm.ss.ffffff")
-    }
-
     /// Moves the window of two-digit years to start at `first_year`.
     pub fn with_window(self, first_year: u16) -> Self {
         Self { first_year: i64::from(first_year), ..self }

@@ -59,38 +59,10 @@ impl Default for DecodeOptions {
 }
 
 #[derive(Clone, Debug)]
-pub struct Decoded {
-    pub array: ArrayRef,
-    /// The bad values that [`Invalid::Null`] turned into nulls, in row order.
-    pub nulled: Vec<BadValue>,
-}
-
-#[derive(Clone, Debug)]
 pub struct DecodedColumns {
     pub arrays: Vec<ArrayRef>,
     /// The bad values that [`Invalid::Null`] turned into nulls, in row order.
     pub nulled: Vec<BadValue>,
-}
-
-/// Decodes one column.
-#[derive(Clone, Debug)]
-pub struct ColumnDecoder(RecordDecoder);
-
-impl ColumnDecoder {
-    pub fn new(column: &Column, options: &DecodeOptions) -> Result<Self, LayoutError> {
-        RecordDecoder::new([column], options).map(Self)
-    }
-
-    pub fn field(&self) -> Field {
-        self.0.schema.field(0).clone()
-    }
-
-    /// Rows that `present` marks null are null, and never errors. Fields past a record's end are null, and
-    /// cut text keeps what is there. Panics if `present` is not as long as `records`.
-    pub fn decode(&self, records: &Records, present: Option<&NullBuffer>) -> Result<Decoded, BadValue> {
-        let DecodedColumns { mut arrays, nulled } = self.0.decode(records, present)?;
-        Ok(Decoded { array: arrays.swap_remove(0), nulled })
-    }
 }
 
 /// Decodes the columns of a layout, or any choice of them. The bytes of the others are never looked at.
@@ -140,7 +112,10 @@ impl RecordDecoder {
         self.schema.clone()
     }
 
-    /// As [`ColumnDecoder::decode`]. An error is from the first record that has one, so it does not depend
+    /// Rows that `present` marks null are null, and never errors. Fields past a record's end are null, and
+    /// cut text keeps what is there. Panics if `present` is not as long as `records`.
+    ///
+    /// An error is from the first record that has one, so it does not depend
     /// on how a file was cut into batches.
     pub fn decode(
         &self,

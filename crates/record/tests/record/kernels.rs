@@ -83,8 +83,8 @@ proptest! {
         // A column that is wider than the record takes the path of V records.
         let column = Column::text("T", 1, width + cut / 2);
         for simd in [SimdLevel::Portable, SimdLevel::Avx2, SimdLevel::Avx512] {
-            let decoder = ColumnDecoder::new(&column, &DecodeOptions { code_page, simd, ..DecodeOptions::default() });
-            let array = decoder.unwrap().decode(&records, Some(&present)).unwrap().array;
+            let decoder = RecordDecoder::new([&column], &DecodeOptions { code_page, simd, ..DecodeOptions::default() });
+            let array = decoder.unwrap().decode(&records, Some(&present)).unwrap().arrays.remove(0);
             array.to_data().validate_full().unwrap();
             prop_assert_eq!(array.len(), fields.len());
             for ((found, field), present) in array.as_string::<i32>().iter().zip(&fields).zip(&present) {

@@ -175,7 +175,7 @@ fn characters_and_bytes() {
     ]);
     let graphic = Column::new("G", 0, Storage::Graphic { length: 2 });
     assert!(matches!(
-        ColumnDecoder::new(&graphic, &DecodeOptions::default()),
+        RecordDecoder::new([&graphic], &DecodeOptions::default()),
         Err(LayoutError::NoGraphicPage { .. })
     ));
 }
@@ -205,26 +205,25 @@ fn null_indicators_and_varying_text() {
 
 #[test]
 fn dates_and_times() {
-    let date = |format, separator| FieldType::temporal(DatePattern::ibm_i_date(format, separator).unwrap());
-    let time = |format, separator| FieldType::temporal(DatePattern::ibm_i_time(format, separator).unwrap());
-    let timestamp = FieldType::temporal(DatePattern::ibm_timestamp().unwrap());
+    let written = |pattern| FieldType::temporal(DatePattern::new(pattern).unwrap());
+    let timestamp = written("yyyy-mm-dd-hh.mm.ss.ffffff");
     let window = DatePattern::new("yymmdd").unwrap().with_window(1900);
     assert_cases(&[
-        (date("*ISO", None), "'2024-02-29'", "2024-02-29"),
-        (date("*JIS", None), "'0001-01-01'", "0001-01-01"),
-        (date("*USA", None), "'12/31/9999'", "9999-12-31"),
-        (date("*EUR", None), "'01.03.1900'", "1900-03-01"),
-        (date("*MDY", None), "'01/02/40'", "1940-01-02"),
-        (date("*DMY", Some('-')), "'01-02-39'", "2039-02-01"),
-        (date("*YMD", Some(' ')), "'99 12 31'", "1999-12-31"),
-        (date("*JUL", None), "'00/366'", "2000-12-31"),
-        (date("*ISO", None), "'          '", "null"),
-        (time("*ISO", None), "'23.59.58'", "23:59:58"),
-        (time("*EUR", None), "'00.00.00'", "00:00:00"),
-        (time("*JIS", None), "'01:02:03'", "01:02:03"),
-        (time("*HMS", Some(',')), "'01,02,03'", "01:02:03"),
-        (time("*USA", None), "'12:05 AM'", "00:05:00"),
-        (time("*USA", None), "'01:05 PM'", "13:05:00"),
+        (written("yyyy-mm-dd"), "'2024-02-29'", "2024-02-29"),
+        (written("yyyy-mm-dd"), "'0001-01-01'", "0001-01-01"),
+        (written("mm/dd/yyyy"), "'12/31/9999'", "9999-12-31"),
+        (written("dd.mm.yyyy"), "'01.03.1900'", "1900-03-01"),
+        (written("mm/dd/yy"), "'01/02/40'", "1940-01-02"),
+        (written("dd-mm-yy"), "'01-02-39'", "2039-02-01"),
+        (written("yy mm dd"), "'99 12 31'", "1999-12-31"),
+        (written("yy/ddd"), "'00/366'", "2000-12-31"),
+        (written("yyyy-mm-dd"), "'          '", "null"),
+        (written("hh.mm.ss"), "'23.59.58'", "23:59:58"),
+        (written("hh.mm.ss"), "'00.00.00'", "00:00:00"),
+        (written("hh:mm:ss"), "'01:02:03'", "01:02:03"),
+        (written("hh,mm,ss"), "'01,02,03'", "01:02:03"),
+        (written("hh:mm AM"), "'12:05 AM'", "00:05:00"),
+        (written("hh:mm AM"), "'01:05 PM'", "13:05:00"),
         (timestamp.clone(), "'1969-12-31-23.59.59.000001'", "1969-12-31 23:59:59.000001"),
         (as_date("YYYYMMDD", unsigned(8)), "'20250131'", "2025-01-31"),
         (as_date("YYYYMMDD", unsigned(8)), "'00000000'", "null"),
@@ -236,11 +235,11 @@ fn dates_and_times() {
     assert_eq!(read(&as_date("yyyymmdd", unsigned(8)), "'99999999'").unwrap(), "null");
     assert_eq!(read(&timestamp, "'1999-12-31-24.00.00.000000'").unwrap(), "2000-01-01 00:00:00");
     let bad = [
-        (date("*ISO", None), "'1900-02-29'"),
-        (date("*ISO", None), "'2024-13-01'"),
-        (date("*ISO", None), "'2024/01/01'"),
-        (date("*JUL", None), "'01/366'"),
-        (time("*ISO", None), "'24.00.00'"),
+        (written("yyyy-mm-dd"), "'1900-02-29'"),
+        (written("yyyy-mm-dd"), "'2024-13-01'"),
+        (written("yyyy-mm-dd"), "'2024/01/01'"),
+        (written("yy/ddd"), "'01/366'"),
+        (written("hh.mm.ss"), "'24.00.00'"),
         (as_date("yymmdd", unsigned(8)), "'20250131'"),
     ];
     for (field_type, notation) in bad {

@@ -168,8 +168,8 @@ pub fn assert_both_ways(layout: &Layout, records: &[&str], rows: &[&str]) {
     let batch = decode(layout, &records, &after_rdw()).unwrap();
     assert_eq!(show_rows(batch.columns()), rows);
     for (column, together) in layout.columns().iter().zip(batch.columns()) {
-        let alone = ColumnDecoder::new(column, &after_rdw()).unwrap().decode(&records, None).unwrap();
-        assert_eq!(&alone.array, together, "{}", column.name());
+        let alone = RecordDecoder::new([column], &after_rdw()).unwrap().decode(&records, None).unwrap();
+        assert_eq!(&alone.arrays[0], together, "{}", column.name());
     }
     let options = EncodeOptions { format: RecordFormat::Variable, ..EncodeOptions::default() };
     assert_eq!(encode(layout, &batch, &options).unwrap(), records.iter().collect::<Vec<_>>());
