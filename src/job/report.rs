@@ -131,6 +131,7 @@ pub(super) fn complete(job: &Job, fittings: Vec<Condition>, summary: &mut Summar
                 == Some((main.select.seen.value() - main.select.dropped.value()) as u64) =>
         {
             summary.notes.push("STOPAFT ended the join, so its inputs were not counted".into());
+            job.inputs.iter().try_for_each(|input| input.finish(summary))?;
         }
         Some(join) => {
             for (index, (side, task)) in counts.sides.iter().zip(&join.subtasks).enumerate() {

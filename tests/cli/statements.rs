@@ -92,13 +92,15 @@ fn field_names_and_types_follow_the_record_to_every_output() {
             "SORT FIELDS=(qty,D)",
             "OUTFIL FNAMES=ALL,BUILD=(QTY,BIN,QTY,MUL,+2,TO=PD,C'ok')",
             "OUTFIL FNAMES=SOME,INCLUDE=(F1-ITEM-ID,EQ,C'A')",
+            "OUTFIL FNAMES=SET,IFTHEN=(WHEN=(BIN,CH,EQ,C' '),",
+            "OVERLAY=(BIN:+9,TO=ZD,LENGTH=2))",
         ],
     );
     folder.write("a", fixed(&["A15", "B20"])).write("b", fixed(&["A07"]));
-    let line =
-        "run job -d SORTJNF1=a,layout=a.cpy -d SORTJNF2=b,layout=b.cpy -d ALL=all.csv -d SOME=some.csv";
+    let line = "run job -d SORTJNF1=a,layout=a.cpy -d SORTJNF2=b,layout=b.cpy -d ALL=all.csv -d SOME=some.csv -d SET=set.csv";
     folder.succeeds(line);
     assert_eq!(folder.text("all.csv"), "qty,bin,number_5_8,bytes_13_2\n2.0,,40,ok\n1.5,7,30,ok\n");
+    assert_eq!(folder.text("set.csv"), "bin,item_id,qty\n9,B,2.0\n7,A,1.5\n");
     assert_eq!(folder.text("some.csv"), "bin,item_id,qty\n7,A,1.5\n");
     assert_has(
         &folder.succeeds(&format!("{line} --explain")).stdout,

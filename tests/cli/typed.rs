@@ -79,10 +79,10 @@ fn parts_of_fields_become_text_and_repeats_are_numbered() {
 fn inputs_with_no_layout_give_text_and_a_layout_on_the_output_overrides_everything() {
     let folder = accounts("REFORMAT FIELDS=(F1:1,2,3,2)");
     let done = folder.succeeds("run job -d SORTJNF1=a,lrecl=9 -d SORTJNF2=b,lrecl=6");
-    assert_eq!(done.stdout, "bytes_1_2,bytes_3_2\n01,An\n02,Bo\n,\n");
+    assert_eq!(done.stdout, "bytes_1_2,bytes_3_2\n01,An\n02,Bo\n,\"\"\n");
     folder.cards("out.cpy", &["01 O.", " 05 TENTHS PIC 9V9.", " 05 INITIAL-OF PIC X."]);
     folder.succeeds(&run_line(LAYOUTS[0], LAYOUTS[1], "out.csv,layout=out.cpy"));
-    assert_eq!(folder.text("out.csv"), "tenths,initial_of\n0.1,A\n0.2,B\n,\n");
+    assert_eq!(folder.text("out.csv"), "tenths,initial_of\n0.1,A\n0.2,B\n,\"\"\n");
 }
 
 #[test]

@@ -11,7 +11,7 @@ use ironjoin_syntax::control::{
 };
 
 use crate::condition::{Context, Decimal};
-use crate::number::{Reader, Writer};
+use crate::number::{Reader, Writer, float};
 use crate::{Fault, Problem, Shape, VariableRecords};
 
 #[derive(Debug)]
@@ -28,7 +28,7 @@ pub struct Reducer {
 struct Reduced {
     kind: Statistic,
     bytes: Range<usize>,
-    /// `None` for bytes, which MIN and MAX compare as they are.
+    /// `None` for bytes, which MIN and MAX compare as they are and a total adds as floating point.
     number: Option<(Reader, Writer, Range<i128>)>,
     /// Where the sign is in the last byte, as a shift, if it must be from A to F.
     sign_at: Option<u8>,
@@ -134,7 +134,7 @@ impl Reducer {
 
     /// Adds records to the first until one does not fit. Returns that row, and whether it overflowed.
     fn sum(&self, records: &Records, rows: Range<usize>, sum: &mut Sum) -> Result<(usize, bool), Fault> {
-        let Sum { record, totals, values, scratch } = sum;
+        let Sum { record, changed, totals, values, scratch } = sum;
         records.get(rows.start).clone_into(record);
         let (mut end, mut overflowed) = (rows.start, false);
         for row in rows.clone().filter(|_| rows.len() > 1) {
@@ -156,14 +156,15 @@ impl Reducer {
                 overflowed |= field.kind == Statistic::Total
                     && field.number.as_ref().is_some_and(|(.., range)| !range.contains(&values[index]));
             }
+            if row > rows.start && self.fields.iter().any(|field| field.number.is_none()) {
+                changed.clone_from(record);
+                overflowed |= !self.fields.iter().all(|field| field.combine_bytes(changed, next));
+                if !overflowed {
+                    std::mem::swap(record, changed);
+                }
+            }
             if overflowed {
                 break;
-            }
-            for field in self.fields.iter().filter(|field| field.number.is_none()) {
-                let (ours, theirs) = (&mut record[field.bytes.clone()], &next[field.bytes.clone()]);
-                if (*theirs < *ours) == (field.kind == Statistic::Min) {
-                    ours.copy_from_slice(theirs);
-                }
             }
             std::mem::swap(totals, values);
             end = row + 1;
@@ -183,12 +184,25 @@ impl Reducer {
 #[derive(Default)]
 struct Sum {
     record: Vec<u8>,
+    changed: Vec<u8>,
     totals: Vec<i128>,
     values: Vec<i128>,
     scratch: Decimal,
 }
 
 impl Reduced {
+    /// For a field that is no whole number. Returns false on overflow.
+    fn combine_bytes(&self, record: &mut [u8], next: &[u8]) -> bool {
+        let (ours, theirs) = (&mut record[self.bytes.clone()], &next[self.bytes.clone()]);
+        match self.kind {
+            _ if self.number.is_some() => {}
+            Statistic::Total => return float::add(ours, theirs),
+            kind if (*theirs < *ours) == (kind == Statistic::Min) => ours.copy_from_slice(theirs),
+            _ => {}
+        }
+        true
+    }
+
     fn read(&self, record: &[u8], scratch: &mut Decimal) -> Result<i128, Problem> {
         let (Some((reader, ..)), bytes) = (&self.number, &record[self.bytes.clone()]) else { return Ok(0) };
         if self.sign_at.is_some_and(|shift| bytes[bytes.len() - 1] >> shift & 0xF <= 9) {

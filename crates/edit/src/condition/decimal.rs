@@ -132,6 +132,18 @@ impl DecimalField {
         rank(is_minus(last >> 4), digits, signed_zero)
     }
 
+    /// The sign and size of a packed or zoned field that fits one word, if its digits are valid.
+    #[inline]
+    pub fn short_value(&self, record: &[u8]) -> Option<(bool, u64)> {
+        let rank = self.is_short().then(|| self.short_rank(record, true))?;
+        let halves = if rank < 0 { !rank } else { rank } as u64;
+        let pairs = halves - 6 * (halves >> 4 & 0x0F0F_0F0F_0F0F_0F0F);
+        let quads = pairs - 156 * (pairs >> 8 & 0x00FF_00FF_00FF_00FF);
+        let eights = quads - 55_536 * (quads >> 16 & 0x0000_FFFF_0000_FFFF);
+        let is_valid = halves & (halves << 1 | halves << 2) & 0x8888_8888_8888_8888 == 0;
+        is_valid.then(|| (rank < 0, (eights >> 32) * 100_000_000 + (eights & 0xFFFF_FFFF)))
+    }
+
     pub fn read(&self, record: &[u8], value: &mut Decimal) {
         let field = self.place.of(record);
         let end = field.len() - 1;

@@ -1,5 +1,6 @@
 //! Whole numbers of up to 31 digits: reading them from fields, and arithmetic.
 
+pub(crate) mod float;
 mod write;
 
 use ironjoin_syntax::control::{Arithmetic, Field, Format};
@@ -95,6 +96,9 @@ impl Reader {
 
     pub fn read(&self, bytes: &[u8], scratch: &mut Decimal) -> Result<Number, Problem> {
         if let Some(field) = &self.decimal {
+            if let Some((negative, size)) = field.short_value(bytes) {
+                return Ok(Number { negative, size: size.into() });
+            }
             field.read(bytes, scratch);
             let digits = &scratch.digits[scratch.digits.len().saturating_sub(MOST_DIGITS)..];
             let size =

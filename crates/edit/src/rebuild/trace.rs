@@ -12,6 +12,8 @@ pub enum Holds {
     /// The input's bytes from this offset on.
     Moved(usize),
     Number(Target),
+    /// Those bytes in some records, and in others a number or, with no target, text.
+    Changed(usize, Option<Target>),
     Text,
 }
 
@@ -25,6 +27,7 @@ pub struct Stretch {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Byte {
     From(usize),
+    Changed(usize, Option<Target>),
     /// `item` is the item's offset and length.
     Made {
         item: (usize, usize),
@@ -32,6 +35,30 @@ enum Byte {
     },
     /// Padding, or different things in different records.
     Other,
+}
+
+impl Byte {
+    fn or(self, other: Byte) -> Byte {
+        use Byte::*;
+        match (self, other) {
+            _ if self == other => self,
+            (From(from), Made { target, .. }) | (Made { target, .. }, From(from)) => Changed(from, target),
+            (Changed(from, target), rest) | (rest, Changed(from, target))
+                if rest == From(from) || matches!(rest, Made { target: made, .. } if made == target) =>
+            {
+                Changed(from, target)
+            }
+            _ => Other,
+        }
+    }
+
+    fn is_followed_by(&self, next: &Byte) -> bool {
+        match *self {
+            Byte::From(from) => *next == Byte::From(from + 1),
+            Byte::Changed(from, target) => *next == Byte::Changed(from + 1, target),
+            _ => self == next,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -53,8 +80,9 @@ impl Trace {
     /// What is true of the records of both.
     pub fn merged(&self, other: Option<&Trace>) -> Trace {
         let Some(other) = other else { return self.clone() };
-        let byte =
-            |at| self.0.get(at).filter(|&byte| Some(byte) == other.0.get(at)).copied().unwrap_or(Byte::Other);
+        let byte = |at: usize| {
+            self.0.get(at).zip(other.0.get(at)).map_or(Byte::Other, |(ours, &theirs)| ours.or(theirs))
+        };
         Trace((0..self.len().max(other.len())).map(byte).collect())
     }
 
@@ -69,7 +97,7 @@ impl Trace {
                         {
                             Byte::Made { item: (from - slot.offset + entry.at, length), target }
                         }
-                        Some(&Byte::From(from)) => Byte::From(from),
+                        Some(&byte @ (Byte::From(_) | Byte::Changed(..))) => byte,
                         _ => Byte::Made { item, target: None },
                     };
                     (slot.offset..slot.offset + slot.length).map(byte).collect()
@@ -115,20 +143,18 @@ impl Trace {
     }
 
     pub fn stretches(&self) -> Vec<Stretch> {
-        let continues = |before: &Byte, after: &Byte| {
-            if let Byte::From(from) = before { *after == Byte::From(from + 1) } else { before == after }
-        };
         let mut next = 0;
         let stretch = |bytes: &[Byte]| {
             let (at, length) = (next, bytes.len());
             next += length;
             let holds = match bytes[0] {
                 Byte::From(from) => Holds::Moved(from),
+                Byte::Changed(from, target) => Holds::Changed(from, target),
                 Byte::Made { item, target: Some(target) } if item == (at, length) => Holds::Number(target),
                 _ => Holds::Text,
             };
             Stretch { at, length, holds }
         };
-        self.0.chunk_by(continues).map(stretch).collect()
+        self.0.chunk_by(Byte::is_followed_by).map(stretch).collect()
     }
 }

@@ -3,6 +3,7 @@
 //! Records are written as text, apart by `|`, and `<12 3C>` stands for those bytes.
 #![cfg(test)]
 
+mod damage;
 mod numbers;
 mod outfil;
 mod rebuild;

@@ -36,6 +36,9 @@ fn equal_keys_are_reduced() {
         ("SUM FIELDS=(2,1,PD,3,2,FI)", "A<1F 00 01>x|A<3D FF FD>y", "A<2D FF FE>x"),
         ("SUM FIELDS=(2,2),FORMAT=BI", "A<FF FF>|A<00 01>", "A<FF FF>|A<00 01>"),
         ("SUM FIELDS=(2,1,PD)", "A<1C>|A ", "not a valid number"),
+        // 15.5 + 1.5 - 16.5 is 0.5, and twice the greatest power overflows.
+        ("SUM FIELDS=(2,4,FL)", "A<41 F8 00 00>|A<41 18 00 00>|A<C2 10 80 00>", "A<40 80 00 00>"),
+        ("SUM FIELDS=(2,4,FL)", "A<7F 80 00 00>|A<7F 80 00 00>", "A<7F 80 00 00>|A<7F 80 00 00>"),
         ("DUPKEYS MIN=(2,1,ZD),MAX=(3,1,CH),AVG=(4,1,ZD)", "A5a9|AJB8", "AJB8"),
         ("DUPKEYS ALLDUPS", repeats, "B1|B2|B3"), ("DUPKEYS FIRSTDUP", repeats, "B1"),
         ("DUPKEYS LASTDUP,NODUPS", repeats, "A1|B3"),

@@ -188,6 +188,15 @@ impl Checker<'_> {
                 "write `SORT FIELDS=COPY`",
             );
         }
+        let is_limited = main.settings.skip.is_some() || main.settings.stop_after.is_some();
+        if let Some(order) = main.order.as_ref().filter(|order| order.merge && is_limited) {
+            refuse(
+                &order.source,
+                order.span,
+                "SKIPREC and STOPAFT are not supported with MERGE",
+                "use OUTFIL's STARTREC and ENDREC",
+            );
+        }
         if let Some((_, at)) = main.settings.skip.as_ref().filter(|_| is_join && dialect == Dialect::Mfx) {
             refuse(
                 &at.source,

@@ -51,6 +51,11 @@ struct Previous {
 }
 
 impl Definition {
+    /// Such a symbol may stand before `=`, in PARSE.
+    fn is_parsed_field(&self) -> bool {
+        matches!(&self.tokens[..], [Kind::Word(word)] if word.starts_with('%'))
+    }
+
     fn field(position: usize, length: Option<usize>, format: Option<Format>) -> Self {
         let mut tokens = vec![Kind::Word(position.to_string())];
         tokens.extend(length.into_iter().flat_map(|length| [Kind::Comma, Kind::Word(length.to_string())]));
@@ -163,6 +168,9 @@ impl Symbols {
                 Kind::Open => depth += 1,
                 Kind::Close => depth = depth.saturating_sub(1),
                 Kind::Comma if literal.is_some_and(|at| depth <= at) => literal = None,
+                Kind::Word(_) if self.0.get(&token.written).is_some_and(Definition::is_parsed_field) => {
+                    definition = self.0.get(&token.written).cloned();
+                }
                 Kind::Word(word) if is_keyword && literal.is_none() => {
                     literal = LITERAL_OPERANDS.split(' ').any(|name| name == word).then_some(depth);
                 }

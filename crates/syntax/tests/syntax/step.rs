@@ -21,7 +21,7 @@ fn parse(sysin: &str, parm: &str, names: &str) -> Result<Step, Diagnostics> {
     })
 }
 
-const NAMES: &str = "* remark\nfirst,3,2,zd why\nSKIP,1\nALIGN,F\nnext;*,=,=\nPOSITION,first\nagain,*,1,CH\nLimit,-5\nMost,7\nText,'a b'";
+const NAMES: &str = "* remark\nfirst,3,2,zd why\nSKIP,1\nALIGN,F\nnext;*,=,=\nPOSITION,first\nagain,*,1,CH\nLimit,-5\nMost,7\nText,'a b'\nWord,%1";
 
 #[test]
 fn symbols_and_parm_reach_the_statements() {
@@ -56,6 +56,7 @@ fn mistakes_have_a_place() {
         (" SORT FIELDS=(1,4,A)", "", (1, 15), "no format"),
         (" SORT FIELDS=(FIRST,A)", NAMES, (1, 15), "same letter case"),
         (" SORT FIELDS=(1,4,CH,A)\n SUM FIELDS=(4,2,PD)", "", (2, 14), "overlaps a key"),
+        (" MERGE FIELDS=(1,4,CH,A),STOPAFT=1", "", (1, 8), "not supported with MERGE"),
         (" OPTION COPY\n DUPKEYS NODUPS", "", (2, 2), "in a copy"),
         (" OPTION COPY\n INREC BUILD=(1,4,DT1)", "", (2, 19), "DT1 is not supported"),
         (" OPTION COPY\n INREC BUILD=(5000X)", "", (2, 15), "repeat count"),
@@ -68,7 +69,7 @@ fn mistakes_have_a_place() {
 }
 
 const FULL: &str = " SORT FIELDS=(1.2,0.3,BI,A,next,D)
- INREC PARSE=(%1=(ENDBEFR=C',',FIXLEN=2)),BUILD=(%1,DATE1(/)-1,
+ INREC PARSE=(Word=(ENDBEFR=C',',FIXLEN=2)),BUILD=(%1,DATE1(/)-1,
    (first,ADD,+1),EDIT=(SIT),SIGNS=(,-),1,8,Y4T,TOJUL=Y2T(/))
  OUTFIL SECTIONS=(1,1,SKIP=2L,TRAILER3=(COUNT+1=(M10),2/,TIME=(12:))),
    IFTHEN=(WHEN=GROUP,RECORDS=2,PUSH=(3:ID=1))";

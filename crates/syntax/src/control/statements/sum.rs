@@ -55,7 +55,8 @@ fn field(cursor: &mut Cursor, formats: Formats, kind: Statistic) -> Parsed<Field
     let field = expression::field(cursor, formats)?;
     let is_compared = matches!(kind, Statistic::Min | Statistic::Max);
     let suits = match field.format {
-        Format::Fl => return Err(cursor.unsupported(field.span, "a sum of floating-point fields")),
+        Format::Fl if kind == Statistic::Total && [4, 8].contains(&field.length) => true,
+        Format::Fl => return Err(cursor.unsupported(field.span, "FL, other than in a sum of 4 or 8 bytes,")),
         Format::Ch | Format::Bi if is_compared => field.length <= 256,
         Format::Bi | Format::Fi => [2, 4, 8].contains(&field.length),
         Format::Pd => field.length <= 16,

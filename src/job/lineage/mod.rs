@@ -3,18 +3,17 @@
 //! A field that REFORMAT or a build list moves whole keeps its name and type. Converted numbers and other
 //! bytes, FILLER aside, are named by their position and length.
 
+mod decode;
+
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use ironjoin_edit::{Holds, Origin, Piece, Shape, Stretch};
-use ironjoin_record::{ByteOrder, Column, DecodeOptions, Invalid, Layout, RecordDecoder, Sign, Storage};
+use ironjoin_record::{ByteOrder, Column, Invalid, Layout, Sign, Storage};
 use ironjoin_syntax::control::Target;
 
-use super::Job;
-use super::flow::Stream;
-use crate::dataset::{DataSet, Input, Places};
+use crate::dataset::{DataSet, Input};
 use crate::error::{Error, Result};
-use crate::operators::{ColumnGroup, Presence};
 
 /// Where some bytes came from.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +36,8 @@ pub(super) struct Traced {
     pub source: Option<Source>,
     /// Whether a layout describes it.
     pub declared: bool,
+    /// Whether some records have another value here, so that its side's absence says nothing of it.
+    is_changed: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -96,6 +97,7 @@ impl Lineage {
                 at: start + column.offset(),
                 source: source(start + column.offset()),
                 declared: true,
+                is_changed: false,
             };
             lineage.typed = layout.columns().iter().map(traced).collect();
             lineage.fillers = layout
@@ -164,6 +166,7 @@ impl Lineage {
                         at,
                         source: None,
                         declared: true,
+                        is_changed: false,
                     });
                     continue;
                 }
@@ -218,6 +221,12 @@ impl Lineage {
                     made.append(before.part(std::slice::from_ref(&(from..from + length)), at, false));
                     continue;
                 }
+                Holds::Changed(from, target) => {
+                    let fields = before.part(std::slice::from_ref(&(from..from + length)), at, false).typed;
+                    let kept = fields.into_iter().filter(|traced| can_hold(&traced.column, target, length));
+                    made.typed.extend(kept.map(|traced| Traced { source: None, is_changed: true, ..traced }));
+                    None
+                }
                 Holds::Number(Target::Zoned(_)) => {
                     Some(Storage::Zoned { digits: length, scale: 0, sign: Sign::Trailing })
                 }
@@ -239,6 +248,7 @@ impl Lineage {
                 at,
                 source: None,
                 declared: false,
+                is_changed: false,
             }));
             made.regions.push(Region { bytes: at..at + length, source: None });
         }
@@ -262,7 +272,7 @@ impl Lineage {
             for gap in gaps(region.bytes.clone(), &accounted) {
                 let column = Column::text(&format!("bytes_{}_{}", gap.start + 1, gap.len()), 0, gap.len());
                 let source = region.source.map(|source| source.advanced(gap.start - region.bytes.start));
-                columns.push(Traced { column, at: gap.start, source, declared: false });
+                columns.push(Traced { column, at: gap.start, source, declared: false, is_changed: false });
             }
         }
         if !self.regions.is_empty() {
@@ -284,6 +294,7 @@ impl Lineage {
             column: column.clone(),
             source: None,
             declared: true,
+            is_changed: false,
         };
         Ok(Self {
             typed: layout.columns().iter().map(traced).collect(),
@@ -295,62 +306,18 @@ impl Lineage {
     pub fn has_binary_fields(&self) -> bool {
         !self.typed.iter().all(|traced| crate::layout::is_characters(&traced.column))
     }
-
-    pub fn decoders(&self, job: &Job, stream: &Stream) -> Result<Vec<ColumnGroup>> {
-        let columns = self.columns(stream.shape.data_start());
-        if columns.is_empty() {
-            return Err(Error::usage("the record holds only FILLER, so there are no columns to write")
-                .help("--explain shows what the joined record holds"));
-        }
-        columns.iter().map(|traced| self.decoder(traced, job, stream)).collect()
-    }
-
-    fn decoder(&self, traced: &Traced, job: &Job, stream: &Stream) -> Result<ColumnGroup> {
-        let Some(Source { side, original, from, tail }) = traced.source else {
-            let options =
-                DecodeOptions { code_page: job.code_page(), invalid: self.invalid, ..Default::default() };
-            let decoder = decoder_at(&traced.column, traced.at, options)?;
-            return Ok(ColumnGroup {
-                decoder,
-                bytes: 0,
-                presence: Presence::Always,
-                places: stream.places.clone(),
-                shift: None,
-            });
-        };
-        let (input, columns) = (&job.inputs[side], stream.sides[side]);
-        let place = columns.place.ok_or_else(|| Error::internal("a side has no places"))?;
-        // A second tail has no fixed position in the joined record, so tails are read from their own columns.
-        let (bytes, offset) =
-            tail.zip(columns.tail).map_or((0, traced.at), |(start, bytes)| (bytes, from - start));
-        let presence = match columns.length {
-            // Past the end of a short record the joined record holds FILL, which is no value.
-            Some(lengths) if tail.is_none() => {
-                let needed = from + if traced.column.is_text() { 1 } else { traced.column.length() };
-                Presence::Reaching { lengths, needed }
-            }
-            _ => Presence::With(place),
-        };
-        let options =
-            DecodeOptions { start: 0, ..input.decode_options() };
-        let decoder = decoder_at(&traced.column, offset, options)?;
-        Ok(ColumnGroup {
-            decoder,
-            bytes,
-            presence,
-            places: Places::one(place, input),
-            shift: original.map(|original| original as isize - offset as isize),
-        })
-    }
 }
 
-fn decoder_at(column: &Column, offset: usize, options: DecodeOptions) -> Result<RecordDecoder> {
-    let decoder = match offset.checked_sub(column.offset()) {
-        // Moving the whole layout keeps a table with the field that counts it.
-        Some(start) => RecordDecoder::new([column], &DecodeOptions { start, ..options }),
-        None => RecordDecoder::new([&column.moved_to(offset)], &options),
-    };
-    decoder.map_err(Error::usage)
+/// Whether a field reads rightly what a clause wrote over `length` bytes of it.
+fn can_hold(column: &Column, written: Option<Target>, length: usize) -> bool {
+    let storage = column.field_type().map(|kind| &kind.storage).filter(|_| column.length() == length);
+    match (storage, written) {
+        (_, None) if column.is_text() => true,
+        (Some(Storage::Zoned { .. }), None | Some(Target::Zoned(_))) => true,
+        (Some(Storage::Packed { .. }), None | Some(Target::Packed(_))) => true,
+        (Some(Storage::Binary { .. }), Some(Target::Signed | Target::Unsigned)) => true,
+        _ => false,
+    }
 }
 
 fn continues(before: &Piece, after: &Piece) -> bool {
