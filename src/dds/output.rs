@@ -140,8 +140,8 @@ impl Output {
     pub fn decoders(&self, reading: &Reading, record: usize, places: &Places) -> Result<Vec<ColumnGroup>> {
         let inputs = || reading.bases.iter().flat_map(|basis| &basis.inputs);
         let group = |column: &Column, file: usize, invalid, presence, shift| {
-            let options =
-                DecodeOptions { code_page: Self::code_page(reading), invalid, ..Default::default() };
+            let (code_page, own) = (Self::code_page(reading), places.0[file].1.decode_options());
+            let options = DecodeOptions { code_page, invalid, start: 0, ..own };
             let decoder = RecordDecoder::new([column], &options).map_err(Error::usage)?;
             Ok(ColumnGroup {
                 decoder,

@@ -61,7 +61,7 @@ fn dates_floats_and_varying_text_order_by_value() {
     let physical = ["R|REC", "|D|L   |DATFMT(*MDY)", "|F|5F 1 ", "|V|2A   |VARLEN"];
     let records =
         ["01/02/05<C0 00 00 00 00 02>ab", "12/31/99<3F C0 00 00 00 01>az", "06/01/39<BF C0 00 00 00 00>zz"];
-    let [a, b, c] = ["2005-01-02,-2.0,ab", "1999-12-31,1.5,a", "2039-06-01,-1.5,"];
+    let [a, b, c] = ["2005-01-02,-2.0,ab", "1999-12-31,1.5,a", "2039-06-01,-1.5,\"\""];
     for (key, expected) in [("D", [b, a, c]), ("F", [a, c, b]), ("V", [c, b, a])] {
         let folder = files(&physical, &records, &["R|REC||PFILE(P)", &format!("K|{key}")]);
         assert_eq!(rows(&folder, "dds L.lf -d P=p"), expected.join(";"), "{key}");
