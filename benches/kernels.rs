@@ -120,7 +120,8 @@ fn join(name: &str, tables: [Table; 2], keys: [Vec<KeyField>; 2]) -> Result<()> 
         black_box(&mut copied).copy_from_slice(&data[1]);
         Ok(())
     })?;
-    let rule = JoinRule { matched_words: normalizer.matched_words(), pairs: true, unpaired: [true; 2] };
+    let rule =
+        JoinRule { matched_words: normalizer.matched_words(), pairs: true, unpaired: [true; 2], semi: None };
     let ranges = Ranges::cut([runs_of(0)?, runs_of(1)?], rule.matched_words, RANGE_BYTES)?;
     let merge_all = |emit: bool| {
         (0..ranges.count()).try_for_each(|range| {

@@ -156,7 +156,22 @@ impl From<DataFusionError> for Error {
             std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
         match causes.find_map(|cause| cause.downcast_ref::<Self>()) {
             Some(ours) => ours.clone(),
-            None => Self::data(error.strip_backtrace()),
+            None => {
+                let text = match error.find_root() {
+                    DataFusionError::SQL(cause, _) => cause.to_string(),
+                    root => root.message().into_owned(),
+                };
+                let text = text.split(DataFusionError::BACK_TRACE_SEP).next().unwrap_or_default();
+                let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+                let headline = Self::data(lines.next().unwrap_or_default());
+                let exhausted = matches!(error.find_root(), DataFusionError::ResourcesExhausted(_));
+                let error = lines.fold(headline, Self::note);
+                if exhausted {
+                    error.help("raise --memory: this step of the query cannot spill")
+                } else {
+                    error
+                }
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use datafusion::logical_expr::LogicalPlan;
 use futures::future::{try_join, try_join_all};
 
 use crate::engine::{Engine, Operator, Progress, schema_of};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::route::Route;
 use crate::sink::Sink;
 use crate::summary::{OutputSummary, Summary};
@@ -94,7 +94,12 @@ impl RoutedExecution {
             };
             output.sink.write(work, output.schema.clone(), runtime).await
         });
-        let (written, ()) = engine.complete(try_join(try_join_all(writes), feed))?;
+        // A reader that leaves early is no failure, unless it takes other outputs down with it.
+        let alone = |error: Error| match error.kind() {
+            ErrorKind::ClosedPipe if self.outputs.len() > 1 => error.of_kind(ErrorKind::Io),
+            _ => error,
+        };
+        let (written, ()) = engine.complete(try_join(try_join_all(writes), feed)).map_err(alone)?;
         let mut summary = Summary::default();
         for (Output { name, sink, .. }, written) in self.outputs.into_iter().zip(&written) {
             summary.outputs.push(OutputSummary {

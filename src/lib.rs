@@ -1,6 +1,4 @@
-//! Runs mainframe joins on mainframe files, off the mainframe.
-//!
-//! `docs/architecture.md` has the map of this crate and those under it.
+#![doc = include_str!("../docs/library.md")]
 
 pub mod cli;
 mod compare;

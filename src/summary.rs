@@ -22,6 +22,8 @@ pub(crate) struct Summary {
     pub outputs: Vec<OutputSummary>,
     /// By field, the values that `invalid=null` made null.
     pub bad_values: BTreeMap<String, u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<crate::compare::Tally>,
     pub notes: Vec<String>,
     /// Each is ready to print, and is printed even when the summary is not.
     pub warnings: Vec<String>,
@@ -53,10 +55,6 @@ pub(crate) struct OutputSummary {
 }
 
 impl Summary {
-    pub fn written(&self) -> u64 {
-        self.outputs.iter().map(|output| output.written).sum()
-    }
-
     /// Fails unless the records read are those dropped, paired and unpaired.
     pub fn add_input(
         &mut self,
@@ -77,7 +75,7 @@ impl Summary {
         let [paired, unpaired] = [0, 1].map(|which| joined.map(|counts| counts[which] as u64));
         let (files, read, dropped) = (input.file_names(), read as u64, dropped as u64);
         self.inputs.push(InputSummary { name, files, read, dropped, paired, unpaired });
-        Ok(())
+        input.finish(self)
     }
 
     pub fn note_bad_digits(&mut self, whose: &str, count: usize) {
@@ -85,6 +83,18 @@ impl Summary {
             let keys = counted(count as u64, "decimal key");
             self.notes.push(format!("{whose}: {keys} with a bad digit, which collates above 9"));
         }
+    }
+
+    /// Takes on what another summary says, but for its outputs and its time.
+    pub fn absorb(&mut self, other: Self) {
+        self.status = self.status.max(other.status);
+        self.inputs.extend(other.inputs);
+        self.notes.extend(other.notes);
+        self.warnings.extend(other.warnings);
+        other
+            .bad_values
+            .into_iter()
+            .for_each(|(field, count)| *self.bad_values.entry(field).or_default() += count);
     }
 
     pub fn warn(&mut self, message: String) {

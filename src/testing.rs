@@ -18,5 +18,6 @@ pub(crate) fn random_engine(random: &mut Random) -> Engine {
     let sizes =
         Sizes { read, range, batch, block, key, fan_in: pick(random, &[2, 5, 96]), ..Sizes::default() };
     let threads = NonZeroUsize::new(pick(random, &[1, 2, 3, 8]));
-    Engine::new(&Settings { threads, memory: Some(memory * 4), sizes: Some(sizes), ..Settings::default() }).unwrap()
+    Engine::new(&Settings { threads, memory: Some(memory * 4), sizes: Some(sizes), ..Settings::default() })
+        .unwrap()
 }

@@ -67,7 +67,11 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
                 args::Dialect::Dfsort => Dialect::Dfsort,
                 args::Dialect::Mfx => Dialect::Mfx,
             };
-            let options = JobOptions { dialect, ebcdic_order: run.ebcdic_order, run_date: run_date::of(run.run_date.as_deref())? };
+            let options = JobOptions {
+                dialect,
+                ebcdic_order: run.ebcdic_order,
+                run_date: run_date::of(run.run_date.as_deref())?,
+            };
             let bindings = Bindings::parse(&run.data_sets)?;
             execute(job::prepare(source::read(&run.job)?, &bindings, options)?, common, started)
         }
@@ -94,16 +98,26 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
 
 fn start_engine(common: &Common) -> Result<Engine> {
     let Common { threads, memory, sync, .. } = *common;
-    let engine = Engine::new(&Settings { threads, memory, sync, temp_dir: common.temp_dir.clone(), sizes: None })?;
+    let engine =
+        Engine::new(&Settings { threads, memory, sync, temp_dir: common.temp_dir.clone(), sizes: None })?;
     engine.runtime().progress.send_alerts_to(|alert| tell(&format!("warning: {}\n", printable(alert))));
     Ok(engine)
 }
 
-fn execute(execution: impl Into<RoutedExecution>, common: &Common, started: Instant) -> Result<Option<Summary>> {
+fn execute(
+    execution: impl Into<RoutedExecution>,
+    common: &Common,
+    started: Instant,
+) -> Result<Option<Summary>> {
     execute_on(&start_engine(common)?, execution, common, started)
 }
 
-fn execute_on(engine: &Engine, execution: impl Into<RoutedExecution>, common: &Common, started: Instant) -> Result<Option<Summary>> {
+fn execute_on(
+    engine: &Engine,
+    execution: impl Into<RoutedExecution>,
+    common: &Common,
+    started: Instant,
+) -> Result<Option<Summary>> {
     let execution = execution.into();
     if common.explain {
         return print(&execution.explain(engine)?).map(|()| None);

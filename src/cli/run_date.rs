@@ -6,7 +6,7 @@ use ironjoin_syntax::control::{Date, RunDate};
 use crate::error::{Error, Result};
 
 /// The local time, unless one is given.
-pub(super) fn of(given: Option<&str>) -> Result<RunDate> {
+pub(crate) fn of(given: Option<&str>) -> Result<RunDate> {
     let parse = |text: &str| {
         let moment =
             text.replace(' ', "T").parse().or_else(|_| text.parse::<NaiveDate>().map(NaiveDateTime::from));

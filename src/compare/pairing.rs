@@ -35,7 +35,7 @@ fn key_array(keys: Vec<Key>) -> Result<ArrayRef> {
 pub(super) fn pairs(fields: &Arc<Fields>) -> Result<LogicalPlan> {
     let sides = [keyed(fields, 0)?, keyed(fields, 1)?];
     let rule = JoinRule { matched_words: WORDS, pairs: true, unpaired: [true; 2], semi: None };
-    let join = Join::new(sides.each_ref().map(schema_of), rule, JoinCounts::default());
+    let join = Arc::new(Join::new(sides.each_ref().map(schema_of), rule, JoinCounts::default()));
     // Positions are in order as they come, so nothing need be held.
     if fields.keys.is_empty() {
         plan(StreamJoin { join, checks: [None, None] }, sides)

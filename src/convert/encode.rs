@@ -1,19 +1,23 @@
 //! Typed columns to records.
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::{Field, UInt64Type};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array};
+use arrow::datatypes::{Field, Schema, SchemaRef, UInt64Type};
 use datafusion::logical_expr::LogicalPlan;
+use futures::StreamExt;
 use ironjoin_edit::{Shape, records_of};
 use ironjoin_record::{
     CodePage, DecodeOptions, EncodeError, EncodeOptions, RecordDecoder, RecordEncoder, RecordFormat, Unfit,
 };
 
 use crate::dataset::DataSet;
-use crate::engine::{plan, schema_of};
+use crate::engine::{Operator, Runtime, Work, plan, schema_of};
 use crate::error::{Error, Result};
 use crate::layout::Described;
-use crate::operators::Map;
+use crate::operators::{Map, batch_of, exactly};
 use crate::table::Table;
+use crate::typed::place_field;
 
 /// The records that rows are to become.
 pub(super) struct Target<'a> {
@@ -35,11 +39,24 @@ impl<'a> Target<'a> {
 
     pub fn records(&self, source: &Table) -> Result<LogicalPlan> {
         let (rows, fields) = (source.numbered()?, vec![Field::new("record", self.shape.data_type(), false)]);
-        let encode = self.encoder(source, &rows)?;
+        let encode = self.encoder(places_in(source), schema_of(&rows))?;
         plan(
             Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| Ok(vec![encode(batch)?])),
             [rows],
         )
+    }
+
+    /// For the result of a query, whose rows have no places.
+    pub fn query_records(&self, columns: &SchemaRef) -> Result<impl Operator + use<>> {
+        let numbered = Arc::new(Schema::new([&columns.fields()[..], &[Arc::new(place_field())]].concat()));
+        let encode = self.encoder(Box::new(|row| format!("row {row}")), numbered.clone())?;
+        let fields = vec![Field::new("record", self.shape.data_type(), false)];
+        Ok(Numbered {
+            numbered,
+            encode: Arc::new(Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| {
+                Ok(vec![encode(batch)?])
+            })),
+        })
     }
 
     /// The rows with the layout's names and types.
@@ -52,8 +69,10 @@ impl<'a> Target<'a> {
             start: self.shape.data_start(),
             ..DecodeOptions::default()
         };
-        let (encode, decoder) =
-            (self.encoder(source, &rows)?, RecordDecoder::new(layout.columns(), &options)?);
+        let (encode, decoder) = (
+            self.encoder(places_in(source), schema_of(&rows))?,
+            RecordDecoder::new(layout.columns(), &options)?,
+        );
         let columns = move |batch: &RecordBatch| {
             Ok(decoder.decode(&records_of(&encode(batch)?)?, None).map_err(Error::data)?.arrays)
         };
@@ -63,18 +82,17 @@ impl<'a> Target<'a> {
 
     fn encoder(
         &self,
-        source: &Table,
-        rows: &LogicalPlan,
+        describe: Describe,
+        numbered: SchemaRef,
     ) -> Result<impl Fn(&RecordBatch) -> Result<ArrayRef> + use<>> {
-        let (encoder, source, shape) =
-            (RecordEncoder::new(&self.described.layout, &self.options)?, source.clone(), self.shape);
-        let empty = RecordBatch::new_empty(schema_of(rows));
+        let (encoder, shape) = (RecordEncoder::new(&self.described.layout, &self.options)?, self.shape);
+        let empty = RecordBatch::new_empty(numbered);
         let given: Vec<String> =
             empty.schema().fields().iter().rev().skip(1).rev().map(|field| field.name().clone()).collect();
         let encode = move |batch: &RecordBatch| {
             let mut columns = batch.clone();
             let places = columns.remove_column(batch.num_columns() - 1);
-            let place = |row| source.describe_place(places.as_primitive::<UInt64Type>().value(row));
+            let place = |row| describe(places.as_primitive::<UInt64Type>().value(row));
             let records = encoder.encode(&columns).map_err(|error| explain(&error, place, &given))?;
             let too_long = records_of(&records)?
                 .iter()
@@ -92,6 +110,48 @@ impl<'a> Target<'a> {
         // Columns that do not match the layout are refused before anything is read.
         encode(&empty)?;
         Ok(encode)
+    }
+}
+
+type Describe = Box<dyn Fn(u64) -> String + Send + Sync>;
+
+fn places_in(source: &Table) -> Describe {
+    let source = source.clone();
+    Box::new(move |place| source.describe_place(place))
+}
+
+/// Numbers the rows in order, and then encodes them on every core.
+struct Numbered {
+    numbered: SchemaRef,
+    encode: Arc<Map>,
+}
+
+impl Operator for Numbered {
+    fn name(&self) -> &'static str {
+        self.encode.name()
+    }
+
+    fn detail(&self) -> String {
+        self.encode.detail()
+    }
+
+    fn schema(&self) -> SchemaRef {
+        self.encode.schema()
+    }
+
+    fn start(
+        self: Arc<Self>,
+        inputs: Vec<Work<RecordBatch>>,
+        runtime: Arc<Runtime>,
+    ) -> Result<Work<RecordBatch>> {
+        let ([input], encode, mut before) = (exactly(inputs)?, self.encode.clone(), 0);
+        let numbered = input.run(&runtime.pool).map(move |batch| {
+            let (batch, first) = (batch?, before + 1);
+            before += batch.num_rows() as u64;
+            let places: ArrayRef = Arc::new(UInt64Array::from_iter_values(first..=before));
+            batch_of(&self.numbered, [batch.columns(), &[places]].concat(), batch.num_rows())
+        });
+        encode.start(vec![Work::ready(numbered)], runtime)
     }
 }
 

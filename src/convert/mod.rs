@@ -9,13 +9,16 @@
 mod encode;
 mod reframe;
 
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::LogicalPlan;
 use ironjoin_edit::Shape;
-use ironjoin_record::{CodePage, Layout};
+use ironjoin_record::{CodePage, Content, Item, Layout};
 
 use self::encode::Target;
 use crate::dataset::{DataSet, Format, OF_COLUMNS, OF_COPYBOOK, Recfm};
-use crate::engine::schema_of;
+use crate::engine::{Operator, schema_of};
 use crate::error::{Error, Result};
 use crate::execution::Execution;
 use crate::layout::{self, Described};
@@ -97,15 +100,9 @@ fn typed_to_records(input: &DataSet, output: &DataSet) -> Result<Planned> {
         return Err(Error::usage("both data sets have a layout").help("keep the one on the records"));
     }
     let output = spread_if(input.format() == Format::Csv, &output.or_layout_of(input));
-    let Some(described) = layout::describe(&output)? else {
-        return Err(Error::usage("rows need a layout to become records")
-            .at(output.path.display())
-            .help("add layout=COPYBOOK, or format= if the output is not to hold records"));
-    };
+    let (described, code_page) = records_for_rows(&output)?;
     let also = if input.layout.is_some() { layout_attributes() } else { Vec::new() };
     let source = Table::open(INPUT, input, Some(&described.layout), &also)?;
-    let ascii_lines = (output.recfm == Some(Recfm::Lines)).then_some(CodePage::ASCII);
-    let code_page = output.code_page.or(ascii_lines).unwrap_or_default();
     encode(source, described, &output, false, code_page)
 }
 
@@ -163,18 +160,46 @@ fn encode(
     variable: bool,
     code_page: CodePage,
 ) -> Result<Planned> {
+    let (target, sink) = encoding(&described, output, variable, code_page)?;
+    let plan = target.records(&source)?;
+    Ok((source, plan, sink, Some(described)))
+}
+
+fn encoding<'a>(
+    described: &'a Described,
+    output: &DataSet,
+    variable: bool,
+    code_page: CodePage,
+) -> Result<(Target<'a>, Sink)> {
     let shape = shape_of(output, variable, described.whole.length());
-    if output.recfm == Some(Recfm::Lines) {
-        let is_binary = |(_, item): &(_, &ironjoin_record::Item)| matches!(&item.content, ironjoin_record::Content::Field(kind) if !layout::holds_characters(kind));
-        if let Some((_, item)) = layout::walk(described.layout.items()).into_iter().find(is_binary) {
-            let name = item.name.as_deref().unwrap_or("a FILLER");
-            return Err(Error::usage(format!("lines cannot hold {name}, which is not characters"))
-                .help("give recfm=FB or recfm=VB"));
-        }
+    let is_binary =
+        |item: &&Item| matches!(&item.content, Content::Field(kind) if !layout::holds_characters(kind));
+    let binary = layout::walk(described.layout.items()).into_iter().map(|(_, item)| item).find(is_binary);
+    if let Some(item) = binary.filter(|_| output.recfm == Some(Recfm::Lines)) {
+        let name = item.name.as_deref().unwrap_or("a FILLER");
+        return Err(Error::usage(format!("lines cannot hold {name}, which is not characters"))
+            .help("give recfm=FB or recfm=VB"));
     }
-    let plan = Target::new(&described, shape, code_page, output).records(&source)?;
     let made = RecordsMade { shape, code_page, lines: false, has_binary_fields: true };
-    Ok((source, plan, record_sink(output, made)?, Some(described)))
+    Ok((Target::new(described, shape, code_page, output), record_sink(output, made)?))
+}
+
+/// The layout and code page of an output that rows are written to as records.
+fn records_for_rows(output: &DataSet) -> Result<(Described, CodePage)> {
+    let described = layout::describe(output)?.ok_or_else(|| {
+        Error::usage("rows need a layout to become records")
+            .at(output.path.display())
+            .help("add layout=COPYBOOK, or format= if the output is not to hold records")
+    })?;
+    let ascii_lines = (output.recfm == Some(Recfm::Lines)).then_some(CodePage::ASCII);
+    Ok((described, output.code_page.or(ascii_lines).unwrap_or_default()))
+}
+
+/// What turns the rows of a query into an output's records, and where they go.
+pub(crate) fn query_to_records(columns: &SchemaRef, output: &DataSet) -> Result<(Arc<dyn Operator>, Sink)> {
+    let (described, code_page) = records_for_rows(output)?;
+    let (target, sink) = encoding(&described, output, false, code_page)?;
+    Ok((Arc::new(target.query_records(columns)?), sink))
 }
 
 fn record_sink(output: &DataSet, made: RecordsMade) -> Result<Sink> {

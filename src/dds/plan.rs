@@ -169,12 +169,16 @@ impl Reading {
     fn join(&self, basis: &Bound, join: &dds::Join, rows: LogicalPlan) -> Result<(LogicalPlan, bool)> {
         let keys = self.join_keys(basis, join)?;
         let [from, to] = keys.sides;
+        let normalizer = from.normalizer().clone();
         let unpaired = [self.file.join_defaults, false];
-        let rule = JoinRule { matched_words: from.normalizer().matched_words(), pairs: true, unpaired };
+        let rule =
+            JoinRule { matched_words: from.normalizer().matched_words(), pairs: true, unpaired, semi: None };
         let sides =
             [self.keyed(basis, 0, rows, from)?, self.keyed(basis, join.to, file_rows(basis, join.to)?, to)?];
         let counts = basis.counts.joins[join.to - 1].clone();
-        let joined = plan(RangeJoin(Join::new(sides.each_ref().map(schema_of), rule, counts)), sides)?;
+        let named = Join::new(sides.each_ref().map(schema_of), rule, counts)
+            .naming_keys(normalizer, basis.inputs[0].code_page);
+        let joined = plan(RangeJoin(Arc::new(named)), sides)?;
         if !self.file.join_defaults {
             return Ok((joined, keys.is_final));
         }

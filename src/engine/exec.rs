@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
+use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::{DataFusionError, Result as DataFusionResult};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalSortExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricValue, MetricsSet,
@@ -16,12 +17,20 @@ use datafusion::physical_plan::metrics::{
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, InputDistributionRequirements, Partitioning,
-    PhysicalExpr, PlanProperties, ReplaceChildrenOptions, execute_stream,
+    PhysicalExpr, PlanProperties, ReplaceChildrenOptions, Statistics, StatisticsArgs, execute_stream,
 };
 use futures::TryStreamExt;
 
 use super::{Runtime, Work};
 use crate::error::{Error, Result};
+
+/// What is known of an operator's output before it runs, for choosing and sizing SQL's joins.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Estimate {
+    pub rows: Option<usize>,
+    /// By column, the most bytes that a value can need. Unlike `rows`, this is a promise.
+    pub value_bytes: Vec<Option<usize>>,
+}
 
 /// A step of a plan whose inputs and output are each one ordered sequence of batches.
 pub(crate) trait Operator: Send + Sync + 'static {
@@ -31,6 +40,15 @@ pub(crate) trait Operator: Send + Sync + 'static {
     fn detail(&self) -> String;
 
     fn schema(&self) -> SchemaRef;
+
+    fn estimate(&self) -> Estimate {
+        Estimate::default()
+    }
+
+    /// Orders that DataFusion may rely on.
+    fn orderings(&self) -> Vec<Vec<PhysicalSortExpr>> {
+        Vec::new()
+    }
 
     /// What it counts while it runs.
     fn counters(&self) -> Vec<(&'static str, Count)> {
@@ -76,7 +94,7 @@ pub(crate) struct OperatorExec {
 impl OperatorExec {
     pub fn new(operator: Arc<dyn Operator>, inputs: Vec<Arc<dyn ExecutionPlan>>) -> Self {
         let properties = Arc::new(PlanProperties::new(
-            EquivalenceProperties::new(operator.schema()),
+            EquivalenceProperties::new_with_orderings(operator.schema(), operator.orderings()),
             Partitioning::UnknownPartitioning(1),
             EmissionType::Incremental,
             Boundedness::Bounded,
@@ -87,6 +105,10 @@ impl OperatorExec {
             MetricBuilder::new(&metrics).build(MetricValue::Count { name: name.into(), count });
         }
         Self { operator, inputs, properties, metrics, output_rows }
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        self.operator.estimate()
     }
 
     fn work(&self, context: &Arc<TaskContext>) -> Result<Work<RecordBatch>> {
@@ -160,6 +182,15 @@ impl ExecutionPlan for OperatorExec {
         let batches =
             self.work(&context)?.run(&Runtime::of(context.session_config(), &context.runtime_env()).pool);
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches.map_err(DataFusionError::from))))
+    }
+
+    fn statistics_from_inputs(
+        &self,
+        _: &[Arc<Statistics>],
+        _: &StatisticsArgs,
+    ) -> DataFusionResult<Arc<Statistics>> {
+        let rows = self.estimate().rows.map_or(Precision::Absent, Precision::Inexact);
+        Ok(Arc::new(Statistics::new_unknown(&self.schema()).with_num_rows(rows)))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

@@ -5,6 +5,7 @@ mod node;
 mod pool;
 mod progress;
 mod resources;
+mod spill;
 mod work;
 
 use std::future::Future;
@@ -13,16 +14,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use datafusion::execution::memory_pool::{FairSpillPool, MemoryLimit, MemoryPool};
+use datafusion::execution::disk_manager::DiskManagerBuilder;
+use datafusion::execution::memory_pool::{FairSpillPool, MemoryLimit, MemoryPool, UnboundedMemoryPool};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::{ExecutionPlan, displayable};
-use datafusion::prelude::SessionConfig;
+use datafusion::prelude::{SessionConfig, SessionContext};
 use ironjoin_kernel::SpillFolder;
 
-pub(crate) use self::exec::{Operator, work_of};
-pub(crate) use self::node::{OperatorPlanner, plan, schema_of};
+pub(crate) use self::exec::{Estimate, Operator, OperatorExec, work_of};
+pub(crate) use self::node::{OperatorPlanner, physical_plan, plan, schema_of};
 pub(crate) use self::pool::Pool;
 pub(crate) use self::progress::Progress;
 pub(crate) use self::resources::{Sizes, peak_memory};
@@ -55,63 +57,125 @@ pub(crate) struct Runtime {
 }
 
 impl Runtime {
+    fn new(settings: &Settings, pool: Pool) -> Result<Self> {
+        let memory = settings.memory.unwrap_or_else(resources::default_memory);
+        let spill_folder = SpillFolder::new(settings.temp_dir.clone().unwrap_or_else(std::env::temp_dir));
+        if settings.temp_dir.is_some() {
+            spill_folder.create_file()?;
+        }
+        let sizes = settings.sizes.unwrap_or_else(|| Sizes::fitting(memory, pool.threads()));
+        // The rest is for work in flight.
+        let memory = Arc::new(FairSpillPool::new(memory / 4 * 3));
+        Ok(Self { pool, sizes, progress: Arc::default(), memory, spill_folder, sync: settings.sync })
+    }
+
     /// A session that is not ours gets the defaults, its own memory pool and rayon's global pool.
     pub fn of(config: &SessionConfig, environment: &RuntimeEnv) -> Arc<Self> {
         config.get_extension().unwrap_or_else(|| {
-            let (pool, memory) = (Pool::default(), environment.memory_pool.clone());
+            let (defaults, memory) = (Self::default(), environment.memory_pool.clone());
             let sizes = match memory.memory_limit() {
-                MemoryLimit::Finite(limit) => Sizes::fitting(limit, pool.threads()),
-                _ => Sizes::default(),
+                MemoryLimit::Finite(limit) => Sizes::fitting(limit, defaults.pool.threads()),
+                _ => defaults.sizes,
             };
-            Arc::new(Self {
-                pool,
-                sizes,
-                progress: Arc::default(),
-                memory,
-                spill_folder: SpillFolder::new(std::env::temp_dir()),
-                sync: false,
-            })
+            Arc::new(Self { sizes, memory, ..defaults })
         })
     }
+
+    /// A session for our own operators, with none of SQL's functions.
+    fn session(self: &Arc<Self>) -> Result<SessionState> {
+        let files = DiskManagerBuilder::default()
+            .with_temp_file_factory(Arc::new(spill::UnnamedFiles(self.spill_folder.clone())));
+        let environment =
+            RuntimeEnvBuilder::new().with_memory_pool(self.memory.clone()).with_disk_manager_builder(files);
+        let config =
+            SessionConfig::new().with_target_partitions(self.pool.threads()).with_extension(self.clone());
+        let state = SessionStateBuilder::new().with_config(config).with_runtime_env(environment.build_arc()?);
+        Ok(state.with_query_planner(Arc::new(OperatorPlanner)).build())
+    }
+}
+
+impl Default for Runtime {
+    fn default() -> Self {
+        Self {
+            pool: Pool::default(),
+            sizes: Sizes::default(),
+            progress: Arc::default(),
+            memory: Arc::new(UnboundedMemoryPool::default()),
+            spill_folder: SpillFolder::new(std::env::temp_dir()),
+            sync: false,
+        }
+    }
+}
+
+/// For a caller that has a tokio runtime and no session.
+pub(crate) fn library_state() -> Result<SessionState> {
+    Arc::new(Runtime::new(&Settings::default(), Pool::default())?).session()
 }
 
 pub(crate) struct Engine {
     tokio: tokio::runtime::Runtime,
     runtime: Arc<Runtime>,
     state: SessionState,
+    is_cancellable: bool,
 }
 
 impl Engine {
     pub fn new(settings: &Settings) -> Result<Self> {
         let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         let threads = settings.threads.unwrap_or_else(cores).get();
-        let tokio = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).build();
+        let tokio = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
         let tokio = tokio.map_err(|cause| Error::io("start", "threads", &cause))?;
-        let memory = settings.memory.unwrap_or_else(resources::default_memory);
-        let spill_folder = SpillFolder::new(settings.temp_dir.clone().unwrap_or_else(std::env::temp_dir));
-        if settings.temp_dir.is_some() {
-            spill_folder.create_file()?;
-        }
-        let runtime = Arc::new(Runtime {
-            pool: Pool::new(threads)?,
-            sizes: settings.sizes.unwrap_or_else(|| Sizes::fitting(memory, threads)),
-            progress: Arc::default(),
-            // The rest is for work in flight.
-            memory: Arc::new(FairSpillPool::new(memory / 4 * 3)),
-            spill_folder,
-            sync: settings.sync,
-        });
-        let environment = RuntimeEnvBuilder::new().with_memory_pool(runtime.memory.clone()).build_arc()?;
-        let config = SessionConfig::new().with_target_partitions(threads).with_extension(runtime.clone());
-        let state = SessionStateBuilder::new()
-            .with_config(config)
-            .with_runtime_env(environment)
-            .with_query_planner(Arc::new(OperatorPlanner));
-        Ok(Self { tokio, runtime, state: state.build() })
+        let runtime = Arc::new(Runtime::new(settings, Pool::new(threads)?)?);
+        Ok(Self { tokio, state: runtime.session()?, runtime, is_cancellable: false })
     }
 
     pub fn runtime(&self) -> &Arc<Runtime> {
         &self.runtime
+    }
+
+    /// Adds what only SQL needs, which takes a few milliseconds.
+    pub fn for_sql(self) -> Self {
+        let mut config = self.state.config().clone().with_information_schema(true);
+        let options = config.options_mut();
+        // Our keys and our Parquet encoder take plain strings.
+        options.execution.parquet.schema_force_view_types = false;
+        options.sql_parser.map_string_types_to_utf8view = false;
+        options.sql_parser.parse_float_as_decimal = true;
+        options.sql_parser.collect_spans = true;
+        options.execution.sort_spill_reservation_bytes = self.runtime.sizes.block;
+        options.optimizer.prefer_existing_sort = true;
+        options.explain.format = datafusion::common::format::ExplainFormat::Indent;
+        options.explain.physical_plan_only = true;
+        let state =
+            SessionStateBuilder::new().with_config(config).with_runtime_env(self.state.runtime_env().clone());
+        Self {
+            state: state.with_default_features().with_query_planner(Arc::new(OperatorPlanner)).build(),
+            ..self
+        }
+    }
+
+    /// Lets `change` add tables and rules to the session that plans run in.
+    pub fn with_context<T>(&mut self, change: impl FnOnce(SessionContext) -> T) -> T {
+        let context = SessionContext::new_with_state(self.state.clone());
+        let result = change(context.clone());
+        self.state = context.state();
+        result
+    }
+
+    /// From now on, Ctrl-C ends the run in progress and not the process.
+    pub fn cancel_on_interrupt(&mut self) -> &Self {
+        self.is_cancellable = true;
+        self
+    }
+
+    /// As [`block_on`](Self::block_on), for work that may be cancelled.
+    pub fn complete<T>(&self, future: impl Future<Output = Result<T>>) -> Result<T> {
+        self.block_on(async {
+            tokio::select! {
+                result = future => result,
+                Ok(()) = async { tokio::signal::ctrl_c().await }, if self.is_cancellable => Err(Error::usage("cancelled")),
+            }
+        })
     }
 
     pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {

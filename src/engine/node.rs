@@ -28,6 +28,14 @@ pub(crate) fn plan(operator: impl Operator, inputs: impl Into<Vec<LogicalPlan>>)
     Ok(LogicalPlan::Extension(Extension { node: Arc::new(node) }))
 }
 
+/// For a table that is a plan of our operators. It works in any session, whatever its planner.
+pub(crate) async fn physical_plan(
+    plan: &LogicalPlan,
+    session: &dyn Session,
+) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+    OperatorPlanner.create_physical_plan(plan, session).await
+}
+
 pub(crate) fn schema_of(plan: &LogicalPlan) -> SchemaRef {
     plan.schema().inner().clone()
 }

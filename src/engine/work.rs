@@ -63,6 +63,36 @@ impl<T: Send + 'static> Work<T> {
         self.then(Arc::new(move |result, emit| emit(step(result)?)))
     }
 
+    /// For a step that may turn out to be large, and return the rest as more work.
+    pub fn flat_map<U: Send + 'static>(
+        self,
+        step: impl Fn(T) -> Result<Task<U>> + Send + Sync + 'static,
+    ) -> Work<U> {
+        self.then_tasks(Arc::new(step))
+    }
+
+    fn then_tasks<U: Send + 'static>(self, step: Arc<dyn Fn(T) -> Result<Task<U>> + Send + Sync>) -> Work<U> {
+        Work::new(self.0.map_ok(move |task| {
+            let step = step.clone();
+            Task::new(move |emit| {
+                // Once some work is put off, all that follows it must be too.
+                let mut later = Vec::new();
+                let rest = (task.0)(&mut |result| {
+                    let next = step(result)?;
+                    let put_off = if later.is_empty() {
+                        (next.0)(emit)?
+                    } else {
+                        Some(Work::from_tasks(std::iter::once(next)))
+                    };
+                    later.extend(put_off);
+                    Ok(())
+                })?;
+                later.extend(rest.map(|rest| rest.then_tasks(step)));
+                Ok((!later.is_empty()).then(|| Work::concat(later)))
+            })
+        }))
+    }
+
     fn then<U: Send + 'static>(self, step: Arc<Step<T, U>>) -> Work<U> {
         Work::new(self.0.map_ok(move |task| {
             let step = step.clone();

@@ -70,7 +70,7 @@ impl Job {
         traced: bool,
     ) -> Result<LogicalPlan> {
         let [first, second] = self.normalizers(statements);
-        let keep = statements.keep;
+        let (keep, names) = (statements.keep, first.clone());
         let unpaired = [keep.unpaired_f1, keep.unpaired_f2];
         let rule = JoinRule { matched_words: first.matched_words(), pairs: keep.pairs, unpaired, semi: None };
         let orders = statements.sides.each_ref().map(|side| side.order);
@@ -91,7 +91,10 @@ impl Job {
             plan(Sort { schema: schema_of(&keyed), keys }, [keyed])
         };
         let sides = [side(Side::F1, f1, first)?, side(Side::F2, f2, second)?];
-        let join = Join::new(sides.each_ref().map(schema_of), rule, self.counts.join.clone());
+        let join = Arc::new(
+            Join::new(sides.each_ref().map(schema_of), rule, self.counts.join.clone())
+                .naming_keys(names, self.code_page()),
+        );
         if !streams {
             return plan(RangeJoin(join), sides);
         }

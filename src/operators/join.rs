@@ -7,13 +7,13 @@
 //! input's columns and then the right's, without the keys, in key order; an absent side is null.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::physical_plan::metrics::Count;
-use ironjoin_kernel::{JoinRule, Merged, Ranges, Tally};
-use ironjoin_record::Hex;
+use ironjoin_kernel::{JoinRule, Merged, Normalizer, Ranges, Tally};
+use ironjoin_record::{CodePage, Hex};
 
 use super::sorter::{Sorter, reserve};
 use super::stream_join::merge_streams;
@@ -29,7 +29,7 @@ const BATCHES_PER_TASK: u64 = 48;
 const ALARMING_PAIRS: u64 = 100_000_000;
 
 /// Shows a normalised key as its fields.
-pub(crate) type KeyNamer = Arc<dyn Fn(&[u8]) -> String + Send + Sync>;
+type KeyNamer = Box<dyn Fn(&[u8]) -> String + Send + Sync>;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct JoinCounts {
@@ -38,6 +38,11 @@ pub(crate) struct JoinCounts {
 }
 
 impl JoinCounts {
+    pub fn named(&self) -> Vec<(&'static str, Count)> {
+        let Self { paired: [a, b], unpaired: [c, d] } = self.clone();
+        vec![("left_paired", a), ("right_paired", b), ("left_unpaired", c), ("right_unpaired", d)]
+    }
+
     /// A side's paired and unpaired rows.
     pub fn of_side(&self, side: usize) -> [usize; 2] {
         [self.paired[side].value(), self.unpaired[side].value()]
@@ -49,25 +54,24 @@ pub(crate) struct Join {
     pub(super) inputs: [SchemaRef; 2],
     pub(super) rule: JoinRule,
     pub(super) schema: SchemaRef,
-    counts: JoinCounts,
-    namer: OnceLock<KeyNamer>,
+    pub(super) counts: JoinCounts,
+    namer: Option<KeyNamer>,
 }
 
 impl Join {
-    pub fn new(inputs: [SchemaRef; 2], rule: JoinRule, counts: JoinCounts) -> Arc<Self> {
+    pub fn new(inputs: [SchemaRef; 2], rule: JoinRule, counts: JoinCounts) -> Self {
         let fields = [0, 1].into_iter().flat_map(|side| {
-            let may_be_absent = rule.unpaired[1 - side];
+            let may_be_absent = rule.may_be_absent(side);
             let carried = inputs[side].fields().iter().skip(1);
             carried
                 .map(move |field| field.as_ref().clone().with_nullable(field.is_nullable() || may_be_absent))
         });
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-        Arc::new(Self { inputs, rule, schema, counts, namer: OnceLock::new() })
+        Self { inputs, rule, schema, counts, namer: None }
     }
 
-    pub fn naming_keys(self: Arc<Self>, namer: KeyNamer) -> Arc<Self> {
-        self.namer.get_or_init(|| namer);
-        self
+    pub fn naming_keys(self, normalizer: Normalizer, code_page: CodePage) -> Self {
+        Self { namer: Some(Box::new(move |key| normalizer.describe(key, code_page))), ..self }
     }
 
     pub(super) fn detail(&self) -> String {
@@ -80,11 +84,6 @@ impl Join {
         format!("keep=[{}], key={} bytes", kept.join(", "), self.rule.matched_words * 8)
     }
 
-    pub(super) fn counters(&self) -> Vec<(&'static str, Count)> {
-        let JoinCounts { paired: [a, b], unpaired: [c, d] } = self.counts.clone();
-        vec![("left_paired", a), ("right_paired", b), ("left_unpaired", c), ("right_unpaired", d)]
-    }
-
     pub(super) fn count(&self, tally: Tally) {
         for side in 0..2 {
             self.counts.paired[side].add(tally.paired[side]);
@@ -95,7 +94,7 @@ impl Join {
     pub(super) fn check_size(&self, key: &[u8], rows: [usize; 2], runtime: &Runtime) {
         let [left, right] = rows.map(|rows| rows as u64);
         if self.rule.pairs && left.min(right) > 1 && left.saturating_mul(right) >= ALARMING_PAIRS {
-            let key = self.namer.get().map_or_else(|| Hex(key).to_string(), |name| name(key));
+            let key = self.namer.as_ref().map_or_else(|| Hex(key).to_string(), |name| name(key));
             let [pairs, left, right] = [left.saturating_mul(right), left, right].map(grouped);
             runtime
                 .progress
@@ -155,7 +154,7 @@ impl Operator for RangeJoin {
     }
 
     fn counters(&self) -> Vec<(&'static str, Count)> {
-        self.0.counters()
+        self.0.counts.named()
     }
 
     fn start(

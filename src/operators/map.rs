@@ -51,7 +51,7 @@ impl Map {
         schema: SchemaRef,
         step: impl Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     ) -> Self {
-        Self { name, detail, schema, body: Body::Parallel(Arc::new(step)) }
+        Self { name, detail, schema, body: Body::Parallel(Arc::new(step)), estimate: Estimate::default() }
     }
 
     pub fn filter(

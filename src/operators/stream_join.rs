@@ -36,7 +36,7 @@ impl Operator for StreamJoin {
     }
 
     fn counters(&self) -> Vec<(&'static str, Count)> {
-        self.join.counters()
+        self.join.counts.named()
     }
 
     fn start(

@@ -1,6 +1,7 @@
 //! Outputs. Every sink encodes on all cores, appends in order, and appears whole or not at all.
 
 mod claims;
+mod csv;
 mod file;
 mod parquet;
 mod records;
@@ -16,6 +17,7 @@ use arrow::ipc::writer::FileWriter;
 use futures::TryStreamExt;
 
 pub(crate) use self::claims::clean_up_when_interrupted;
+pub(crate) use self::csv::CsvStyle;
 pub(crate) use self::file::{Destination, OutputFile};
 pub(crate) use self::records::{RecordSink, RecordsMade};
 use crate::dataset::{Compression, DataSet, Format};
@@ -29,7 +31,7 @@ pub(crate) enum Encoding {
     Records(RecordSink),
     Parquet(Compression),
     Arrow,
-    Csv,
+    Csv(CsvStyle),
     JsonLines,
     /// For a person to read.
     Table,
@@ -50,7 +52,8 @@ pub(crate) struct Written {
 impl Sink {
     /// Where rows go when no output is named: a table on a terminal, and CSV down a pipe.
     pub fn standard() -> Self {
-        let encoding = if io::stdout().is_terminal() { Encoding::Table } else { Encoding::Csv };
+        let encoding =
+            if io::stdout().is_terminal() { Encoding::Table } else { Encoding::Csv(CsvStyle::default()) };
         Self { destination: Destination::Standard, encoding }
     }
 
@@ -64,9 +67,21 @@ impl Sink {
                 &["format", "compression"],
             ),
             Format::Arrow => (Encoding::Arrow, &["format"]),
-            Format::Csv => (Encoding::Csv, &["format"]),
+            Format::Csv => {
+                let (delimiter, for_spreadsheet) =
+                    (data_set.delimiter.unwrap_or(b','), data_set.for_spreadsheet);
+                (
+                    Encoding::Csv(CsvStyle { delimiter, for_spreadsheet }),
+                    &["format", "delimiter", "spreadsheet"],
+                )
+            }
             Format::JsonLines => (Encoding::JsonLines, &["format"]),
         };
+        if data_set.path.extension().is_some_and(|last| last == "gz" || last == "zst") {
+            let error =
+                Error::usage("outputs are not compressed with gzip or zstd").at(data_set.path.display());
+            return Err(error.help("write to `-` and pipe that through the compressor"));
+        }
         data_set.allow_only(&[own, also].concat(), &format!("an output of {encoding}"))?;
         Ok(Some(Self { destination: Destination::at(&data_set.path), encoding }))
     }
@@ -81,7 +96,7 @@ impl Sink {
         let pool = &runtime.pool;
         let mut file = self.destination.create()?;
         if file.is_terminal()
-            && !matches!(self.encoding, Encoding::Csv | Encoding::JsonLines | Encoding::Table)
+            && !matches!(self.encoding, Encoding::Csv(_) | Encoding::JsonLines | Encoding::Table)
         {
             return Err(Error::usage(format!("{} cannot be written to a terminal", self.encoding))
                 .help("name a file, redirect the output, or add format=csv"));
@@ -92,7 +107,7 @@ impl Sink {
                 parquet::write(work, schema, *compression, &mut file, runtime).await?
             }
             Encoding::Arrow => write_arrow(work, &schema, &mut file, pool).await?,
-            Encoding::Csv => text::write_csv(work, schema, &mut file, pool).await?,
+            Encoding::Csv(style) => text::write_csv(work, schema, *style, &mut file, pool).await?,
             Encoding::JsonLines => text::write_json_lines(work, &mut file, pool).await?,
             Encoding::Table => table::write(work, &schema, &mut file, pool).await?,
         };
@@ -107,7 +122,7 @@ impl fmt::Display for Encoding {
             Self::Records(_) => "records",
             Self::Parquet(_) => "Parquet",
             Self::Arrow => "Arrow",
-            Self::Csv => "CSV",
+            Self::Csv(_) => "CSV",
             Self::JsonLines => "JSON Lines",
             Self::Table => "a table",
         })

@@ -3,12 +3,18 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+/* A background job starts with SIGINT ignored. */
+__attribute__((constructor)) static void heed_interrupts(void) {
+    signal(SIGINT, SIG_DFL);
+}
 
 static int is(const char *fault) {
     const char *wanted = getenv("FAULT");

@@ -11,5 +11,6 @@ mod faults;
 mod folder;
 mod inspect;
 mod records;
+mod sql;
 mod statements;
 mod typed;

@@ -2,8 +2,8 @@
 
 mod bytes;
 pub mod condition;
-pub mod dds;
 mod date;
+pub mod dds;
 mod duplicates;
 mod fault;
 mod number;
@@ -14,10 +14,10 @@ mod shape;
 mod sort_keys;
 
 pub use bytes::{FixedRecords, VariableRecords, records_of};
-pub use reformat::{Origin, Piece, Reformatter};
-pub use shape::Shape;
 pub use duplicates::{Reducer, Reduction, groups};
 pub use fault::{Fault, Problem};
 pub use outfil::{LimitState, Outfil, OutfilState};
 pub use rebuild::{Holds, RebuildState, Rebuilder, Rebuilt, Stretch};
+pub use reformat::{Origin, Piece, Reformatter};
+pub use shape::Shape;
 pub use sort_keys::SortKeys;

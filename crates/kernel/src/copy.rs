@@ -15,7 +15,7 @@ const ROWS_AHEAD: usize = 32;
 const LINE: usize = 64;
 
 #[inline(always)]
-fn prefetch(bytes: &[u8], at: usize) {
+pub(crate) fn prefetch<T>(bytes: &[T], at: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, whatever the address, and SSE is part of x86-64.
     unsafe {

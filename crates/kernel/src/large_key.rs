@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::sorted::Sorted;
 use crate::rows::Batches;
+use crate::sorted::Sorted;
 use crate::{Block, Error, JoinRule, Merged, Rows, SpillFile, SpillFolder};
 
 /// How much of one key's rows a stream merge keeps together, and keeps in memory.

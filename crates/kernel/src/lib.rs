@@ -8,6 +8,7 @@
 //!
 //! Inputs that are in order already skip steps 2 to 4 and go through [`StreamMerge`].
 //! Runs that do not fit in memory are sorted into a [`SpillFile`], and come back through [`RunMerge`].
+//! Where no order is wanted, a [`Lookup`] table of the smaller side can take the place of all this.
 //! Every sort is stable. Steps 2, 4 and 5 are plain functions, for the caller to run on any thread.
 
 mod arena;
@@ -16,6 +17,7 @@ mod error;
 mod gather;
 mod keys;
 mod large_key;
+mod lookup;
 mod merge;
 mod normalize;
 mod order;
@@ -30,6 +32,7 @@ pub use arena::Arena;
 pub use error::Error;
 pub use keys::Keys;
 pub use large_key::{KeyLimits, Share};
+pub use lookup::{Lookup, Probe};
 pub use merge::{JoinRule, Merged, Tally};
 pub use normalize::{KeyField, KeyKind, Normalized, Normalizer, Sign};
 pub use ranges::{Ranges, Run};

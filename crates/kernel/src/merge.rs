@@ -19,6 +19,14 @@ pub struct JoinRule {
     pub matched_words: usize,
     pub pairs: bool,
     pub unpaired: [bool; 2],
+    /// A side whose paired rows are given once each, with the other side absent, in place of pairs.
+    pub semi: Option<usize>,
+}
+
+impl JoinRule {
+    pub fn may_be_absent(self, side: usize) -> bool {
+        self.unpaired[1 - side] || self.semi == Some(1 - side)
+    }
 }
 
 /// What became of each side's rows, whether or not the rule keeps them.
@@ -134,8 +142,8 @@ impl Merged {
             }
             group.expand(std::mem::take(&mut skip), room, &mut left, &mut right);
         }
-        let mut columns = self.sides[0].take(left, self.rule.unpaired[1])?;
-        columns.extend(self.sides[1].take(right, self.rule.unpaired[0])?);
+        let mut columns = self.sides[0].take(left, self.rule.may_be_absent(0))?;
+        columns.extend(self.sides[1].take(right, self.rule.may_be_absent(1))?);
         Ok(columns)
     }
 }
@@ -188,7 +196,14 @@ impl Notes {
     #[inline]
     fn unpaired(&mut self, side: usize, rows: Range<usize>) {
         self.tally.unpaired[side] += rows.len();
-        if self.rule.unpaired[side] && !rows.is_empty() {
+        if self.rule.unpaired[side] {
+            self.alone(side, rows);
+        }
+    }
+
+    #[inline]
+    fn alone(&mut self, side: usize, rows: Range<usize>) {
+        if !rows.is_empty() {
             let (mut start, mut len) = ([0; 2], [0; 2]);
             (start[side], len[side]) = (rows.start as u32, rows.len() as u32);
             self.end += rows.len() as u64;
@@ -201,7 +216,9 @@ impl Notes {
         let len = [end[0] - start[0], end[1] - start[1]];
         self.tally.paired[0] += len[0];
         self.tally.paired[1] += len[1];
-        if self.rule.pairs {
+        if let Some(side) = self.rule.semi {
+            self.alone(side, start[side]..end[side]);
+        } else if self.rule.pairs {
             self.end += len[0] as u64 * len[1] as u64;
             self.groups.push(Group {
                 start: start.map(|n| n as u32),

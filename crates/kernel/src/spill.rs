@@ -38,7 +38,12 @@ impl SpillFolder {
 
     pub fn create_file(self: &Arc<Self>) -> Result<Arc<SpillFile>, Error> {
         let file = tempfile::tempfile_in(&self.path).map_err(|cause| self.error(cause))?;
-        Ok(Arc::new(SpillFile { file, end: AtomicU64::new(0), folder: self.clone() }))
+        Ok(Arc::new(SpillFile {
+            file,
+            end: AtomicU64::new(0),
+            written: AtomicU64::new(0),
+            folder: self.clone(),
+        }))
     }
 
     fn error(&self, cause: io::Error) -> Error {
@@ -51,6 +56,7 @@ impl SpillFolder {
 pub struct SpillFile {
     file: File,
     end: AtomicU64,
+    written: AtomicU64,
     folder: Arc<SpillFolder>,
 }
 
@@ -77,18 +83,39 @@ impl SpillFile {
         let mut bytes = Vec::with_capacity(rows.memory_size() + (4 << 10));
         let batch = RecordBatch::try_from_iter(rows.into_columns()?.into_iter().map(|column| ("", column)))?;
         StreamWriter::try_new(&mut bytes, &batch.schema())?.write(&batch)?;
+        Ok(Block {
+            file: self.clone(),
+            offset: self.append(&bytes)?,
+            size: bytes.len(),
+            rows: count,
+            first_key,
+        })
+    }
+
+    /// Gives the offset at which the bytes were put.
+    pub fn append(&self, bytes: &[u8]) -> Result<u64, Error> {
         let offset = self.end.fetch_add(bytes.len() as u64, Ordering::Relaxed);
-        self.file.write_all_at(&bytes, offset).map_err(|cause| self.folder.error(cause))?;
+        self.file.write_all_at(bytes, offset).map_err(|cause| self.folder.error(cause))?;
+        self.written.fetch_add(bytes.len() as u64, Ordering::Release);
         self.folder.written.fetch_add(bytes.len() as u64, Ordering::Relaxed);
-        Ok(Block { file: self.clone(), offset, size: bytes.len(), rows: count, first_key })
+        Ok(offset)
+    }
+
+    /// The bytes whose writes have finished.
+    pub fn size(&self) -> u64 {
+        self.written.load(Ordering::Acquire)
+    }
+
+    pub fn read_at(&self, offset: u64, size: usize) -> Result<Vec<u8>, Error> {
+        let mut bytes = vec![0; size];
+        self.file.read_exact_at(&mut bytes, offset).map(|()| bytes).map_err(|cause| self.folder.error(cause))
     }
 }
 
 impl Block {
     pub fn read(&self) -> Result<Rows, Error> {
         let failed = |cause| self.file.folder.error(cause);
-        let mut bytes = vec![0; self.size];
-        self.file.file.read_exact_at(&mut bytes, self.offset).map_err(failed)?;
+        let bytes = self.file.read_at(self.offset, self.size)?;
         let batch = StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?;
         let batch = batch.filter(|batch| batch.num_rows() == self.rows);
         let batch = batch.ok_or_else(|| failed(io::ErrorKind::InvalidData.into()))?;

@@ -118,7 +118,7 @@ impl StreamMerge {
             }
         }
         let mut tally = Tally::default();
-        let parts = [0, 1].map(|side| {
+        let mut parts = [0, 1].map(|side| {
             let input = &mut self.inputs[side];
             let (count, parts) = if has_it[side] {
                 input.take_key(words)
@@ -129,6 +129,14 @@ impl StreamMerge {
                 count;
             parts
         });
+        if let Some(side) = self.rule.semi.filter(|_| has_it == [true, true]) {
+            parts[1 - side] = vec![Part::Memory(self.inputs[1 - side].empty.clone())];
+            return Step::LargeKey {
+                key,
+                tally,
+                shares: Box::new(shares(parts, JoinRule { unpaired: [side == 0, side == 1], ..self.rule })),
+            };
+        }
         let is_kept =
             if has_it == [true, true] { self.rule.pairs } else { self.rule.unpaired[usize::from(has_it[1])] };
         Step::LargeKey { key, tally, shares: Box::new(shares(parts, self.rule).take_while(move |_| is_kept)) }

@@ -11,7 +11,7 @@
 
 use super::{Sign, short_bytes};
 
-#[inline]
+#[inline(always)]
 pub(super) fn packed(value: &[u8], sign: Sign, slot: &mut [u8]) -> bool {
     if slot.len() <= 8 {
         let number = short_bytes::load(value);
@@ -22,7 +22,7 @@ pub(super) fn packed(value: &[u8], sign: Sign, slot: &mut [u8]) -> bool {
     any_length(halves, code, sign, slot)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn zoned(value: &[u8], sign: Sign, slot: &mut [u8]) -> bool {
     let code = value.last().map_or(0, |last| last >> 4);
     if slot.len() <= 8 {
@@ -32,7 +32,7 @@ pub(super) fn zoned(value: &[u8], sign: Sign, slot: &mut [u8]) -> bool {
     any_length(value.iter().rev().map(|byte| byte & 0x0F), code, sign, slot)
 }
 
-#[inline]
+#[inline(always)]
 fn drop_zones(bytes: &[u8]) -> u64 {
     let digits = short_bytes::load(bytes) & 0x0F0F_0F0F_0F0F_0F0F;
     let pairs = (digits | digits >> 4) & 0x00FF_00FF_00FF_00FF;
@@ -40,7 +40,7 @@ fn drop_zones(bytes: &[u8]) -> u64 {
     (quads | quads >> 16) & 0xFFFF_FFFF
 }
 
-#[inline]
+#[inline(always)]
 fn is_negative(code: u8, is_zero: bool, sign: Sign) -> bool {
     // One bit for each of the codes 1, 3, 5, 7, 9, B and D.
     let minus = 0b0010_1010_1010_1010u16 >> code & 1 == 1;
@@ -51,7 +51,7 @@ fn is_negative(code: u8, is_zero: bool, sign: Sign) -> bool {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn within_a_word(digits: u64, code: u8, sign: Sign, slot: &mut [u8]) -> bool {
     let plus = 1 << (8 * slot.len() - 4);
     let normal = if is_negative(code, digits == 0, sign) { !digits & (plus - 1) } else { plus | digits };

@@ -12,6 +12,7 @@
 //! A descending field is inverted. Fields lie end to end, and zeros fill the last word.
 
 mod decimal;
+mod describe;
 mod short_bytes;
 
 use std::sync::Arc;

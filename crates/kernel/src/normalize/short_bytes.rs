@@ -1,9 +1,9 @@
 //! Loads, stores and copies of a few bytes whose number is known only at run time. Two overlapping
 //! moves of constant size are much faster than a call to `memcpy`.
 
-#[inline]
+#[inline(always)]
 pub(super) fn copy(to: &mut [u8], from: &[u8]) {
-    #[inline]
+    #[inline(always)]
     fn ends<const N: usize>(to: &mut [u8], from: &[u8]) {
         let tail = from.len() - N;
         to[..N].copy_from_slice(&from[..N]);
@@ -20,7 +20,7 @@ pub(super) fn copy(to: &mut [u8], from: &[u8]) {
 }
 
 /// Up to 8 bytes as a big-endian number.
-#[inline]
+#[inline(always)]
 pub(super) fn load(bytes: &[u8]) -> u64 {
     match (bytes.first_chunk(), bytes.last_chunk()) {
         (Some(head), Some(tail)) => {
@@ -32,7 +32,7 @@ pub(super) fn load(bytes: &[u8]) -> u64 {
 }
 
 /// The low bytes of `number`, big-endian, into up to 8 bytes.
-#[inline]
+#[inline(always)]
 pub(super) fn store(bytes: &mut [u8], number: u64) {
     let len = bytes.len();
     if len >= 4 {

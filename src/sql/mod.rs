@@ -1,0 +1,95 @@
+//! SQL over extracts, jobs and logical files: tables, table functions and the choice of join.
+
+mod extract;
+mod files;
+mod functions;
+mod join;
+mod results;
+pub(crate) mod session;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use datafusion::catalog::TableProvider;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::prelude::SessionContext;
+
+pub(crate) use self::results::{job_table, logical_table};
+use crate::dataset::{DataSet, Format};
+use crate::error::{Error, Result};
+use crate::execution::Report;
+use crate::summary::Summary;
+
+/// What the tables of a query have to say once it has run.
+#[derive(Clone, Default)]
+pub(crate) struct Reports(Arc<Mutex<Vec<Report>>>);
+
+impl Reports {
+    /// In a session that is not ours, nobody would collect them.
+    fn add(session: &datafusion::prelude::SessionConfig, report: Report) {
+        if let Some(reports) = session.get_extension::<Self>() {
+            reports.0.lock().unwrap_or_else(PoisonError::into_inner).push(report);
+        }
+    }
+
+    fn take(&self) -> Vec<Report> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn complete(&self, summary: &mut Summary) -> Result<()> {
+        self.take().into_iter().try_for_each(|report| report(summary))
+    }
+}
+
+/// Adds the functions, the table functions and the join rule, and leaves the rest of the session as it is.
+pub(crate) fn register(context: &SessionContext) {
+    ironjoin_udfs::functions().into_iter().for_each(|function| context.register_udf(function));
+    functions::register(context);
+    let state = context.state_ref();
+    let mut state = state.write();
+    let rules = join::with_rule(state.physical_optimizers(), state.runtime_env().memory_pool.memory_limit());
+    let (id, builder) =
+        (state.session_id().to_string(), SessionStateBuilder::new_from_existing(state.clone()));
+    *state = builder.with_session_id(id).with_physical_optimizer_rules(rules).build();
+}
+
+/// Data sets of one format, one after another. `raw` adds where each record is, and its bytes.
+pub(crate) fn table(name: &str, data_sets: &[DataSet], raw: bool) -> Result<Arc<dyn TableProvider>> {
+    let data_sets = expand_patterns(data_sets)?;
+    let format = data_sets.first().ok_or_else(|| Error::usage(format!("{name} needs a data set")))?.format();
+    if let Some(other) = data_sets.iter().find(|data_set| data_set.format() != format) {
+        return Err(
+            Error::usage(format!("the files of {name} are not all of one format")).at(other.path.display())
+        );
+    }
+    match format {
+        Format::Records => extract::table(name, &data_sets, raw),
+        _ if raw => Err(Error::usage(format!("{name} does not hold records, so it has no raw form"))),
+        Format::Parquet if !files::has_repeats(&data_sets) => files::parquet(&data_sets),
+        _ => files::other(name, data_sets),
+    }
+}
+
+/// A path that names no file may be a pattern, whose files come in the order of their names.
+fn expand_patterns(data_sets: &[DataSet]) -> Result<Vec<DataSet>> {
+    let mut expanded = Vec::new();
+    for data_set in data_sets {
+        let pattern =
+            data_set.path.to_str().filter(|path| path.contains(['*', '?', '[']) && !data_set.path.exists());
+        let Some(pattern) = pattern else {
+            expanded.push(data_set.clone());
+            continue;
+        };
+        let found = glob::glob(pattern).map_err(|error| Error::usage(error).at(pattern))?;
+        let paths = found
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(|error| Error::io("list", error.path().display(), error.error()))?;
+        if paths.is_empty() {
+            return Err(Error::usage(format!("no file matches {pattern}")));
+        }
+        for path in paths {
+            expanded.push(data_set.clone());
+            expanded.last_mut().into_iter().for_each(|copy| copy.path.clone_from(&path));
+        }
+    }
+    Ok(expanded)
+}

@@ -1,0 +1,210 @@
+//! The session of `ironjoin sql`: its tables, and what each statement leads to.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow::array::AsArray;
+use datafusion::catalog::MemorySchemaProvider;
+use datafusion::common::{Location, TableReference};
+use datafusion::error::DataFusionError;
+use datafusion::logical_expr::{DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::prelude::SessionContext;
+use datafusion::sql::parser::{DFParser, Statement};
+use ironjoin_syntax::{Diagnostic, Source, Span};
+
+use super::{Reports, table};
+use crate::convert::query_to_records;
+use crate::dataset::{Bindings, DataSet, Format};
+use crate::engine::schema_of;
+use crate::error::{Error, Result};
+use crate::execution::{Output, RoutedExecution};
+use crate::route::Route;
+use crate::sink::Sink;
+use crate::text::printable;
+
+const RAW: &str = "raw";
+
+pub(crate) struct Session {
+    context: SessionContext,
+    reports: Reports,
+}
+
+/// What is left to do for a statement.
+pub(crate) enum Outcome {
+    Done,
+    Print(String),
+    Run(Box<RoutedExecution>),
+}
+
+impl Session {
+    pub fn new(context: SessionContext, bindings: &Bindings) -> Result<Self> {
+        let reports = Reports::default();
+        context.state_ref().write().config_mut().set_extension(Arc::new(reports.clone()));
+        super::register(&context);
+        let catalog = context.catalog("datafusion").ok_or_else(|| Error::internal("there is no catalog"))?;
+        catalog.register_schema(RAW, Arc::new(MemorySchemaProvider::new()))?;
+        for name in bindings.names() {
+            let (data_sets, lower) = (bindings.get(&name), name.to_lowercase());
+            let is_records = data_sets[0].format() == Format::Records;
+            // Records with no layout have only their raw columns. A pipe can be opened for one table alone.
+            context.register_table(
+                TableReference::bare(&*lower),
+                table(&name, &data_sets, is_records && data_sets[0].layout.is_none())?,
+            )?;
+            if is_records
+                && data_sets.iter().all(|data_set| {
+                    data_set.path.is_file() || !(data_set.path.exists() || data_set.is_standard_stream())
+                })
+            {
+                context
+                    .register_table(TableReference::partial(RAW, &*lower), table(&name, &data_sets, true)?)?;
+            }
+        }
+        Ok(Self { context, reports })
+    }
+
+    pub fn parse(source: &Source) -> Result<Vec<Statement>> {
+        Ok(DFParser::parse_sql(source.text()).map_err(|error| located(error, source))?.into())
+    }
+
+    /// With no `output`, a query's rows go to standard output.
+    pub async fn prepare(
+        &self,
+        statement: Statement,
+        source: &Source,
+        output: Option<&DataSet>,
+    ) -> Result<Outcome> {
+        self.reports.take();
+        let failed = |error| located(error, source);
+        let plan = self.context.state().statement_to_plan(statement).await.map_err(failed)?;
+        match &plan {
+            LogicalPlan::Copy(_) | LogicalPlan::Ddl(DdlStatement::CreateExternalTable(_)) => {
+                Err(Error::usage("COPY and CREATE EXTERNAL TABLE are not supported")
+                    .help("write a result with -o, and read a file with -d or dataset('...')"))
+            }
+            LogicalPlan::Dml(_) => {
+                Err(Error::usage("tables cannot be changed").help("write a result with -o"))
+            }
+            LogicalPlan::Ddl(_)
+            | LogicalPlan::Statement(_)
+            | LogicalPlan::Explain(_)
+            | LogicalPlan::Analyze(_) => {
+                let batches = self
+                    .context
+                    .execute_logical_plan(plan)
+                    .await
+                    .map_err(failed)?
+                    .collect()
+                    .await
+                    .map_err(failed)?;
+                let texts = batches
+                    .iter()
+                    .filter_map(|batch| batch.columns().last()?.as_string_opt::<i32>())
+                    .flatten()
+                    .flatten();
+                let text: String =
+                    texts.flat_map(str::lines).map(|line| format!("{}\n", printable(line))).collect();
+                Ok(if text.is_empty() { Outcome::Done } else { Outcome::Print(text) })
+            }
+            _ => self.query(with_unique_names(plan)?, output),
+        }
+    }
+
+    fn query(&self, plan: LogicalPlan, output: Option<&DataSet>) -> Result<Outcome> {
+        let columns = schema_of(&plan);
+        let (encode, sink) =
+            match output.map(|output| Ok::<_, Error>((output, Sink::typed(output, &[])?))).transpose()? {
+                None => (None, Sink::standard()),
+                Some((_, Some(sink))) => (None, sink),
+                Some((output, None)) => {
+                    query_to_records(&columns, output).map(|(encode, sink)| (Some(encode), sink))?
+                }
+            };
+        // Encoding stays out of the plan, where DataFusion would take an ORDER BY below it to be of no use.
+        let schema = encode.as_ref().map_or(columns, |encode| encode.schema());
+        let (outputs, reports) =
+            (vec![Output { name: "OUT".into(), sink, schema, decode: encode }], self.reports.clone());
+        let report = Box::new(move |summary: &mut _| reports.complete(summary));
+        let (route, description) = (Route::default(), String::new());
+        Ok(Outcome::Run(Box::new(RoutedExecution {
+            plan,
+            route,
+            outputs,
+            description,
+            input_bytes: None,
+            report,
+        })))
+    }
+
+    /// Those of tables, columns and functions, for completion.
+    pub async fn names(&self) -> Vec<String> {
+        let state = self.context.state();
+        let mut names: Vec<String> =
+            state.scalar_functions().keys().chain(state.table_functions().keys()).cloned().collect();
+        if let Ok(schema) = state.schema_for_ref(TableReference::bare("")) {
+            for name in schema.table_names() {
+                let columns = schema.table(&name).await.ok().flatten().map(|table| table.schema());
+                names.extend(
+                    columns.iter().flat_map(|columns| columns.fields()).map(|field| field.name().clone()),
+                );
+                names.push(name);
+            }
+        }
+        names.sort();
+        names.dedup();
+        names
+    }
+}
+
+/// No file format takes two columns of one name, so a repeat gets `_2` behind.
+fn with_unique_names(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let columns = plan.schema().columns();
+    let (mut reserved, mut used): (HashSet<_>, HashSet<_>) =
+        (columns.iter().map(|column| column.name.clone()).collect(), HashSet::new());
+    if reserved.len() == columns.len() {
+        return Ok(plan);
+    }
+    let renamed = columns.into_iter().map(|column| {
+        let mut numbered = (2..).map(|repeat: u32| format!("{}_{repeat}", column.name));
+        let unique = if used.insert(column.name.clone()) {
+            None
+        } else {
+            numbered.find(|name| reserved.insert(name.clone()))
+        };
+        Expr::Column(column.clone()).alias(unique.unwrap_or(column.name))
+    });
+    Ok(LogicalPlanBuilder::from(plan).project(renamed.collect::<Vec<_>>())?.build()?)
+}
+
+/// Shows the place in the query, where DataFusion knows it.
+fn located(error: DataFusionError, source: &Source) -> Error {
+    let offset = |at: Location| {
+        let mut lines = source.text().split_inclusive('\n');
+        let before: usize = lines.by_ref().take((at.line as usize).saturating_sub(1)).map(str::len).sum();
+        before
+            + lines
+                .next()
+                .unwrap_or_default()
+                .chars()
+                .take((at.column as usize).saturating_sub(1))
+                .map(char::len_utf8)
+                .sum::<usize>()
+    };
+    let Some((found, span)) = error.diagnostic().and_then(|found| Some((found, found.span?))) else {
+        let error = Error::from(error);
+        let place = error.headline().rsplit_once(" at Line: ").and_then(|(message, place)| {
+            let (line, column) = place.split_once(", Column: ")?;
+            let start = offset(Location { line: line.parse().ok()?, column: column.parse().ok()? });
+            Some(Diagnostic::error(
+                source,
+                Span::new(start, start + 1),
+                message.trim_start_matches("sql parser error: "),
+            ))
+        });
+        return place.map_or(error, Error::from);
+    };
+    let diagnostic =
+        Diagnostic::error(source, Span::new(offset(span.start), offset(span.end)), &found.message);
+    let noted = found.notes.iter().fold(diagnostic, |diagnostic, note| diagnostic.note(&note.message));
+    found.helps.iter().fold(noted, |diagnostic, help| diagnostic.help(&help.message)).into()
+}
