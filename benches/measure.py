@@ -2,12 +2,13 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 
 class Usage(NamedTuple):
@@ -26,22 +27,28 @@ def best_time(run: Callable[[], object], output: Path, runs: int) -> float:
     return min(times)
 
 
-def process(command: Sequence[str], stdin: IO[bytes] | None = None) -> Usage:
+class Failed(Exception):
+    """A command that was being measured did not succeed."""
+
+
+def process(
+    command: Sequence[str], piped: Sequence[Path] = (), simd: str | None = None
+) -> Usage:
+    """One run of a whole process, with the `piped` files on its standard input."""
     # A child's peak starts from its parent's size, so a small process must be the parent.
     launcher = [sys.executable, "-S", __file__, *command]
-    launch = subprocess.run(launcher, stdin=stdin, stdout=subprocess.PIPE, check=False)
+    environment = os.environ | ({"IRONJOIN_SIMD": simd} if simd else {})
+    with subprocess.Popen(["cat", os.devnull, *piped], stdout=subprocess.PIPE) as feed:
+        launch = subprocess.run(
+            launcher,
+            stdin=feed.stdout,
+            stdout=subprocess.PIPE,
+            env=environment,
+            check=False,
+        )
     if launch.returncode != 0:
-        raise SystemExit(f"failed with status {launch.returncode}: {' '.join(command)}")
+        raise Failed(f"status {launch.returncode} from {shlex.join(command)}")
     return Usage(*json.loads(launch.stdout))
-
-
-def best_process(command: Sequence[str], output: Path, runs: int) -> Usage:
-    """The fastest run of a whole process, with the highest peak of any run."""
-    usages = []
-    for _ in range(runs):
-        output.unlink(missing_ok=True)
-        usages.append(process(command))
-    return min(usages)._replace(peak_bytes=max(usage.peak_bytes for usage in usages))
 
 
 def floor(inputs: Sequence[Path], size: int, output: Path, runs: int) -> float:
