@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, RecordBatch};
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::filter_record_batch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::physical_plan::metrics::Count;
 use futures::StreamExt;
 
-use super::{batch_of, exactly};
+use super::{batch_of, exactly, filtered};
 use crate::engine::{Estimate, Operator, Runtime, Work};
 use crate::error::Result;
 
@@ -61,7 +60,7 @@ impl Map {
         keep: impl Fn(&RecordBatch) -> Result<BooleanBuffer> + Send + Sync + 'static,
     ) -> Self {
         let body = Body::Parallel(Arc::new(move |batch| {
-            let kept = filter_record_batch(&batch, &BooleanArray::new(keep(&batch)?, None))?;
+            let kept = filtered(&batch, &keep(&batch)?)?;
             dropped.add(batch.num_rows() - kept.num_rows());
             Ok(kept)
         }));

@@ -15,6 +15,7 @@ mod sorter;
 mod stream_join;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::SchemaRef;
 use ironjoin_kernel::Rows;
 
@@ -51,4 +52,8 @@ fn no_rows(schema: &SchemaRef) -> Result<Rows> {
 pub(crate) fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}
+
+pub(crate) fn filtered(batch: &RecordBatch, keep: &BooleanBuffer) -> Result<RecordBatch> {
+    batch_of(&batch.schema(), ironjoin_kernel::filter(batch.columns(), keep)?, keep.count_set_bits())
 }

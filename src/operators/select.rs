@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{BooleanArray, RecordBatch};
+use arrow::array::RecordBatch;
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
 use datafusion::physical_plan::metrics::Count;
 use futures::{TryStreamExt, stream};
@@ -53,7 +52,7 @@ impl Select {
                     .help("test the length first, or say what short records mean with VLSCMP, VLSHRT or VLTESTI"));
             }
         };
-        let kept = filter_record_batch(&batch.slice(0, seen), &BooleanArray::new(keep.slice(0, seen), None))?;
+        let kept = super::filtered(&batch.slice(0, seen), &keep.slice(0, seen))?;
         self.counts.seen.add(seen);
         self.counts.dropped.add(seen - kept.num_rows());
         Ok(kept)

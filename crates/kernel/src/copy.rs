@@ -45,6 +45,11 @@ pub(crate) fn take(data: &[u8], width: usize, rows: &[u32], arena: Option<&Arena
     take_with(width, rows, arena, |row| &data[row as usize * width..])
 }
 
+/// As [`take`], from rows that start `stride` bytes apart.
+pub(crate) fn take_spaced(data: &[u8], stride: usize, width: usize, rows: &[u32]) -> Buffer {
+    take_with(width, rows, None, |row| &data[row as usize * stride..])
+}
+
 /// The rows of `width` bytes at these places in several buffers.
 pub(crate) fn take_across(buffers: &[Buffer], width: usize, places: &[Place]) -> Buffer {
     take_with(width, places, None, |(buffer, row)| &buffers[buffer as usize][row as usize * width..])

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, UInt32Array, downcast_primitive_array, make_array, new_null_array};
-use arrow_buffer::{Buffer, NullBuffer};
+use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
 
 use crate::copy::Place;
 use crate::{Arena, Error, copy};
@@ -22,6 +22,18 @@ pub(crate) fn take(column: &ArrayRef, rows: &UInt32Array, arena: Option<&Arena>)
         }
         None => Ok(arrow_select::take::take(column, rows, None)?),
     }
+}
+
+/// The rows that `keep` marks. Arrow's own filter makes a call for each record that it copies.
+pub fn filter(columns: &[ArrayRef], keep: &BooleanBuffer) -> Result<Vec<ArrayRef>, Error> {
+    let count = keep.count_set_bits();
+    if count == keep.len() {
+        return Ok(columns.to_vec());
+    }
+    let mut rows = Vec::with_capacity(count);
+    rows.extend(keep.set_indices_u32());
+    let rows = UInt32Array::from(rows);
+    columns.iter().map(|column| take(column, &rows, None)).collect()
 }
 
 /// Like columns, from which stretches are taken again and again.
@@ -80,7 +92,7 @@ pub(crate) fn size_of(column: &ArrayRef) -> usize {
 }
 
 /// The values and their width.
-fn plain(column: &ArrayRef) -> Option<(&Buffer, usize)> {
+pub(crate) fn plain(column: &ArrayRef) -> Option<(&Buffer, usize)> {
     let column = column.as_ref();
     let found = downcast_primitive_array! {
         column => (column.values().inner(), column.data_type().primitive_width()?),
@@ -89,7 +101,7 @@ fn plain(column: &ArrayRef) -> Option<(&Buffer, usize)> {
     (found.1 > 0 && column.null_count() == 0).then_some(found)
 }
 
-fn shaped_like(
+pub(crate) fn shaped_like(
     like: &ArrayRef,
     values: Buffer,
     width: usize,

@@ -21,6 +21,7 @@ mod lookup;
 mod merge;
 mod normalize;
 mod order;
+mod packed;
 mod ranges;
 mod rows;
 mod run_merge;
@@ -30,6 +31,7 @@ mod stream;
 
 pub use arena::Arena;
 pub use error::Error;
+pub use gather::filter;
 pub use keys::Keys;
 pub use large_key::{KeyLimits, Share};
 pub use lookup::{Lookup, Probe};

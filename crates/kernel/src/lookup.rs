@@ -2,23 +2,28 @@
 //! is never copied to memory or sorted.
 
 use std::hash::{BuildHasher, Hasher};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{ArrayRef, UInt32Array};
 use arrow_buffer::NullBuffer;
+use rayon::prelude::*;
 
 use crate::keys::{KeyView, Word, compare};
-use crate::rows::Batches;
+use crate::packed::PackedRows;
 use crate::{Error, Rows, copy, gather};
 
 const NONE: u32 = u32::MAX;
 /// Lookups go in stages of this many, so that their cache misses overlap.
-const CHUNK: usize = 64;
+const CHUNK: usize = 128;
 
 #[derive(Debug)]
 pub struct Lookup {
-    rows: Rows,
-    /// Open addressing. Each holds the first row of a key, under the high half of the key's hash.
-    slots: Vec<u64>,
+    rows: PackedRows,
+    /// Open addressing. Each holds the first row of a key under `row_mask`, and bits of its hash above.
+    slots: Vec<AtomicU32>,
+    /// No row has all these bits, so no slot in use is `NONE`.
+    row_mask: u32,
     /// By row, the next with the same key. Empty if all keys differ.
     next: Vec<u32>,
     hasher: ahash::RandomState,
@@ -35,29 +40,56 @@ pub struct Probe {
 
 impl Lookup {
     /// The memory that a table takes for each row, beside the row.
-    pub const BYTES_PER_ROW: usize = 36;
+    pub const BYTES_PER_ROW: usize = 48;
 
     pub fn build(like: &Rows, batches: &[Rows]) -> Result<Self, Error> {
-        let whole: Vec<_> = batches.iter().map(|rows| 0..rows.len()).enumerate().collect();
-        let rows = Batches::new(like, batches)?.concat(&whole)?;
-        let slots = vec![u64::from(NONE); (rows.len() * 3 / 2 + 1).next_power_of_two().max(2)];
-        let mut table =
-            Self { rows: rows.clone(), slots, next: Vec::new(), hasher: ahash::RandomState::new() };
-        let keys = rows.keys().whole();
-        // From the last row, so that a key's rows are chained in their input order.
-        for start in (0..rows.len()).step_by(CHUNK).rev() {
-            let hashes = table.hashes(keys, start);
-            for row in (start..rows.len().min(start + CHUNK)).rev() {
-                let slot = table.slot_of(hashes[row - start], keys.get(row));
-                let later = table.slots[slot] as u32;
-                if later != NONE {
-                    table.next.resize(rows.len(), NONE);
-                    table.next[row] = later;
-                }
-                table.slots[slot] = hashes[row - start] >> 32 << 32 | row as u64;
-            }
+        let rows = PackedRows::new(like, batches)?;
+        let count = rows.keys().len();
+        let slots = (0..(count * 3 / 2 + 1).next_power_of_two().max(2)).into_par_iter().with_min_len(1 << 16);
+        let slots = slots.map(|_| AtomicU32::new(NONE)).collect();
+        let row_mask = ((count + 1).next_power_of_two() - 1) as u32;
+        let mut table = Self { rows, slots, row_mask, next: Vec::new(), hasher: ahash::RandomState::new() };
+        if !(0..count).into_par_iter().step_by(CHUNK).all(|start| table.insert_unique(start)) {
+            table.insert_chained();
         }
         Ok(table)
+    }
+
+    /// Inserts a chunk of rows from any thread, and gives up at a key that is there already.
+    fn insert_unique(&self, start: usize) -> bool {
+        let keys = self.rows.keys();
+        (start..keys.len()).zip(self.hashes(keys, start)).all(|(row, hash)| {
+            loop {
+                let (slot, found) = self.find(hash, keys.get(row));
+                if found != NONE {
+                    return false;
+                }
+                if self.slots[slot].compare_exchange(NONE, self.entry(hash, row), Relaxed, Relaxed).is_ok() {
+                    return true;
+                }
+            }
+        })
+    }
+
+    /// From the last row, so that a key's rows are chained in their input order.
+    fn insert_chained(&mut self) {
+        let keys = self.rows.keys();
+        self.slots.fill_with(|| AtomicU32::new(NONE));
+        let mut next = vec![NONE; keys.len()];
+        for start in (0..keys.len()).step_by(CHUNK).rev() {
+            let hashes = self.hashes(keys, start);
+            for row in (start..keys.len().min(start + CHUNK)).rev() {
+                let (slot, later) = self.find(hashes[row - start], keys.get(row));
+                next[row] = later;
+                self.slots[slot].store(self.entry(hashes[row - start], row), Relaxed);
+            }
+        }
+        self.next = next;
+    }
+
+    #[inline]
+    fn entry(&self, hash: u64, row: usize) -> u32 {
+        (hash >> 32) as u32 & !self.row_mask | row as u32
     }
 
     /// Those of a chunk of keys. Their slots are asked for.
@@ -73,30 +105,34 @@ impl Lookup {
         hashes
     }
 
-    /// The first slot from `slot` on that is empty or has this hash.
+    /// The first slot from `slot` on that is empty or has this hash, and its row.
     #[inline]
-    fn candidate(&self, hash: u64, mut slot: usize) -> usize {
-        let mask = self.slots.len() - 1;
-        while self.slots[slot & mask] as u32 != NONE && (self.slots[slot & mask] ^ hash) >> 32 != 0 {
+    fn candidate(&self, hash: u64, mut slot: usize) -> (usize, u32) {
+        loop {
+            slot &= self.slots.len() - 1;
+            let entry = self.slots[slot].load(Relaxed);
+            if entry == NONE {
+                return (slot, NONE);
+            }
+            if entry & !self.row_mask == self.entry(hash, 0) {
+                return (slot, entry & self.row_mask);
+            }
             slot += 1;
         }
-        slot & mask
     }
 
-    /// The slot that has this key, or else the empty one where it belongs.
+    /// The slot that has this key and its row, or else the empty one where it belongs.
     #[inline]
-    fn slot_of(&self, hash: u64, key: &[Word]) -> usize {
-        let (keys, mut slot) = (self.rows.keys().whole(), self.candidate(hash, hash as usize));
-        while self.slots[slot] as u32 != NONE
-            && compare(keys.get(self.slots[slot] as u32 as usize), key).is_ne()
-        {
-            slot = self.candidate(hash, slot + 1);
+    fn find(&self, hash: u64, key: &[Word]) -> (usize, u32) {
+        let (mut slot, mut row) = self.candidate(hash, hash as usize);
+        while row != NONE && compare(self.rows.keys().get(row as usize), key).is_ne() {
+            (slot, row) = self.candidate(hash, slot + 1);
         }
-        slot
+        (slot, row)
     }
 
     pub fn probe(&self, rows: Rows) -> Result<Probe, Error> {
-        let (keys, own) = (rows.keys().whole(), self.rows.keys().whole());
+        let (keys, own) = (rows.keys().whole(), self.rows.keys());
         if keys.words() != own.words() {
             return Err(Error::Mismatch);
         }
@@ -105,16 +141,13 @@ impl Lookup {
             let hashes = self.hashes(keys, start);
             let hashes = &hashes[..CHUNK.min(rows.len() - start)];
             partners.extend(hashes.iter().map(|&hash| {
-                let partner = self.slots[self.candidate(hash, hash as usize)] as u32;
-                copy::prefetch(
-                    self.rows.keys().bytes(),
-                    partner.wrapping_add(1).saturating_sub(1) as usize * own.words() * 8,
-                );
+                let (_, partner) = self.candidate(hash, hash as usize);
+                self.rows.prefetch(if partner == NONE { 0 } else { partner as usize });
                 partner
             }));
             for ((row, partner), &hash) in (start..).zip(&mut partners[start..]).zip(hashes) {
                 if *partner != NONE && compare(own.get(*partner as usize), keys.get(row)).is_ne() {
-                    *partner = self.slots[self.slot_of(hash, keys.get(row))] as u32;
+                    *partner = self.find(hash, keys.get(row)).1;
                 }
             }
         }
@@ -143,7 +176,7 @@ impl Lookup {
         let nulls = keep_unpaired.then(|| left.iter().map(|&row| row != NONE).collect::<NullBuffer>());
         left.iter_mut().for_each(|row| *row = if *row == NONE { 0 } else { *row });
         let (left, right) = (UInt32Array::new(left.into(), nulls), UInt32Array::from(right));
-        let own = self.rows.columns().iter().map(|column| gather::take(column, &left, None));
+        let own = self.rows.take(&left)?.into_iter().map(Ok);
         let probed = probe.rows.columns().iter().map(|column| gather::take(column, &right, None));
         Ok((own.chain(probed).collect::<Result<_, _>>()?, right.len()))
     }

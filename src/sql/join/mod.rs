@@ -85,19 +85,46 @@ fn rewrite(plan: Plan, order: Order, hash_bytes: usize) -> Result<Plan> {
             .map(|&(index, options)| Some((index_of(&projection?.expr()[index].expr)?, options)))
             .collect()
     };
-    let children = plan
-        .children()
-        .into_iter()
-        .map(|child| rewrite(child.clone(), below.clone().unwrap_or_default(), hash_bytes));
-    let children = children.collect::<Result<Vec<_>>>()?;
-    let plan = match children.iter().zip(plan.children()).all(|(new, old)| Arc::ptr_eq(new, old)) {
-        true => plan,
-        false => {
-            plan.replace_children(children, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute))?
-        }
+    let below = below.unwrap_or_default();
+    let Some((join, kept)) = join_under_columns(&plan) else {
+        return choose(rewrite_inputs(plan, &below, hash_bytes)?, &order, hash_bytes);
     };
+    // Ours then carries only the columns that are wanted.
+    let join = rewrite_inputs(join, &Order::new(), hash_bytes)?;
+    let narrowed = Candidate::of(&join).map(|join| Candidate { projection: Some(&kept), ..join });
+    match narrowed.and_then(|join| join.replace(&plan, &order)) {
+        Some(ours) => ours,
+        None => with_inputs(plan, vec![choose(join.clone(), &below, hash_bytes)?]),
+    }
+}
+
+/// For a projection that only picks columns of a join: that join, and those columns.
+fn join_under_columns(plan: &Plan) -> Option<(Plan, Vec<usize>)> {
+    let projection = plan.downcast_ref::<ProjectionExec>()?;
+    Candidate::of(projection.input()).filter(|join| join.projection.is_none())?;
+    let kept = projection.expr().iter().map(|column| index_of(&column.expr)).collect::<Option<_>>()?;
+    Some((projection.input().clone(), kept))
+}
+
+fn rewrite_inputs(plan: Plan, order: &Order, hash_bytes: usize) -> Result<Plan> {
+    let inputs = plan.children().into_iter().map(|input| rewrite(input.clone(), order.clone(), hash_bytes));
+    let inputs = inputs.collect::<Result<_>>()?;
+    with_inputs(plan, inputs)
+}
+
+fn with_inputs(plan: Plan, inputs: Vec<Plan>) -> Result<Plan> {
+    match inputs.iter().zip(plan.children()).all(|(new, old)| Arc::ptr_eq(new, old)) {
+        true => Ok(plan),
+        false => {
+            plan.replace_children(inputs, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute))
+        }
+    }
+}
+
+/// Leaves a plan that is no join as it is.
+fn choose(plan: Plan, order: &Order, hash_bytes: usize) -> Result<Plan> {
     let replaced = Candidate::of(&plan)
-        .and_then(|join| join.replace(&plan, &order).or_else(|| join.spilling(hash_bytes)));
+        .and_then(|join| join.replace(&plan, order).or_else(|| join.spilling(hash_bytes)));
     Ok(replaced.transpose()?.unwrap_or(plan))
 }
 
