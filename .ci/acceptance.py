@@ -1,4 +1,4 @@
-"""Runs the acceptance cases of the finished features, and the join of the CardDemo files."""
+"""Runs the acceptance cases, and the join of the CardDemo files."""
 
 import os
 import subprocess
@@ -8,9 +8,6 @@ from decimal import Decimal
 from pathlib import Path
 
 import pyarrow.parquet as pq
-
-# These need JCL, PARSE and OUTFIL.
-NOT_BUILT = {"join-jcl-two-keys-report", "join-parse-csv-keys", "join-three-outputs-indicator"}
 
 
 def check(what: str, got: object, expected: object) -> None:
@@ -37,8 +34,7 @@ def main() -> None:
     shared = Path(sys.argv[1])
     join_carddemo(shared / "carddemo")
     subprocess.run([sys.executable, "-B", shared / "extracts/run.py"], check=True)
-    joins = [f"sort/{case.stem}" for case in shared.glob("cases/sort/join-*.toml") if case.stem not in NOT_BUILT]
-    subprocess.run([sys.executable, "-B", shared / "cases/run.py", *joins], check=True)
+    subprocess.run([sys.executable, "-B", shared / "cases/run.py", "sort/", "dds/"], check=True)
 
 
 if __name__ == "__main__":

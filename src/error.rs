@@ -1,5 +1,6 @@
 //! The one error type: what went wrong, where, and what to do about it.
 
+use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::io;
 
@@ -91,6 +92,28 @@ impl Error {
             Some(near) => self.help(format!("did you mean `{near}`?")),
             None => self.help(format!("the choices are {}", choices.join(", "))),
         }
+    }
+
+    /// Every value, or else every error, one after another.
+    pub(crate) fn all<T>(results: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
+        let (mut values, mut joined) = (Vec::new(), None::<Self>);
+        for result in results {
+            match (result, &mut joined) {
+                (Ok(value), _) => values.push(value),
+                (Err(error), None) => joined = Some(error),
+                (Err(error), Some(all)) if all.text.contains(&error.text) => {}
+                (Err(error), Some(all)) => all.text.extend(["\n\n", &error.text]),
+            }
+        }
+        joined.map_or(Ok(values), Err)
+    }
+
+    /// Calls temporary files by the names that the user knows.
+    pub(crate) fn renaming(mut self, names: &HashMap<String, String>) -> Self {
+        let mut names: Vec<_> = names.iter().filter(|(path, _)| path.starts_with("/proc/")).collect();
+        names.sort_by_key(|(path, _)| std::cmp::Reverse(path.len()));
+        names.into_iter().for_each(|(path, name)| self.text = self.text.replace(path, &printable(name)));
+        self
     }
 
     fn line(mut self, lead: &str, text: impl Display) -> Self {

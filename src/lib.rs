@@ -10,6 +10,7 @@ mod error;
 mod execution;
 mod generate;
 mod inspect;
+mod jcl;
 mod job;
 mod layout;
 mod library;

@@ -18,6 +18,12 @@ pub(crate) const FAILURE: u8 = 16;
 pub(crate) struct Summary {
     /// The exit status.
     pub status: u8,
+    /// Of a JCL job. Its inputs and outputs are named `STEP.DD`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<StepSummary>,
+    /// Of `run --check`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub jobs: Vec<CheckedJob>,
     pub inputs: Vec<InputSummary>,
     pub outputs: Vec<OutputSummary>,
     /// By field, the values that `invalid=null` made null.
@@ -33,6 +39,25 @@ pub(crate) struct Summary {
     /// Not known on every system.
     pub peak_memory_bytes: Option<u64>,
     pub spilled_bytes: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct StepSummary {
+    pub name: String,
+    pub program: String,
+    /// `None` if it did not run.
+    pub code: Option<u8>,
+    pub state: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct CheckedJob {
+    pub file: String,
+    pub report: String,
+    /// Every reason why it cannot run.
+    pub error: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -97,6 +122,16 @@ impl Summary {
             .for_each(|(field, count)| *self.bad_values.entry(field).or_default() += count);
     }
 
+    /// Takes on one pass of a job's step.
+    pub fn add_step_work(&mut self, step: &str, mut pass: Self) {
+        pass.inputs.iter_mut().for_each(|input| input.name = format!("{step}.{}", input.name));
+        pass.outputs.iter_mut().for_each(|output| output.name = format!("{step}.{}", output.name));
+        pass.notes.iter_mut().for_each(|note| *note = format!("{step}: {note}"));
+        self.outputs.append(&mut pass.outputs);
+        (self.peak_memory_bytes, self.spilled_bytes) = (pass.peak_memory_bytes, pass.spilled_bytes);
+        self.absorb(pass);
+    }
+
     pub fn warn(&mut self, message: String) {
         self.status = self.status.max(WARNING);
         self.warnings.push(format!("warning: {}", printable(&message)));
@@ -112,6 +147,13 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if !self.steps.is_empty() {
+            let rows = self.steps.iter().map(|step| {
+                let code = step.code.map_or(String::new(), |code| code.to_string());
+                vec![step.name.clone(), step.program.clone(), code, step.state.into()]
+            });
+            writeln!(f, "{}\n", table(&["step", "program", "code", "state"], rows, &[2]))?;
+        }
         if !self.inputs.is_empty() {
             let joined = self.inputs.iter().any(|input| input.paired.is_some());
             let header = &["input", "read", "dropped", "paired", "unpaired"][..if joined { 5 } else { 3 }];

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 use ironjoin_datasets::Table;
 
 use super::extracts::{self, MORE_ATTRIBUTES};
@@ -57,10 +57,10 @@ pub(super) struct Common {
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
-    /// Run sort control statements: a join, sort, merge or copy
+    /// Run a JCL job, or sort control statements: a join, sort, merge or copy
     #[command(after_help = format!("{DATA_SETS}\n\nExample:\n  \
         ironjoin run job.ctl -d SORTJNF1=a.dat,layout=a.cpy -d SORTJNF2=b.dat,lrecl=80 -d SORTOUT=out.parquet"))]
-    Run(Run),
+    Run(super::run::Run),
     /// Read an IBM i physical, logical or join logical file
     #[command(after_help = format!("{DATA_SETS}\n  \
         fcfo         the field that holds the order of key changes, for FCFO\n  \
@@ -90,24 +90,6 @@ pub(super) enum Command {
 }
 
 #[derive(Debug, Args)]
-pub(super) struct Run {
-    /// A file of sort control statements
-    pub job: PathBuf,
-    /// Bind a DD name to a data set; repeat a name to concatenate files
-    #[arg(short, long = "dataset", visible_alias = "dd", value_name = "NAME=DATASET")]
-    pub data_sets: Vec<String>,
-    /// Whose rules hold where DFSORT and Syncsort MFX differ
-    #[arg(long, value_enum, default_value_t = Dialect::Dfsort, ignore_case = true)]
-    pub dialect: Dialect,
-    /// Sort and compare the text of ASCII files in the mainframe's order
-    #[arg(long)]
-    pub ebcdic_order: bool,
-    /// The date and time that DATE1, TIME1 and the century window use [default: now]
-    #[arg(long, value_name = "YYYY-MM-DD[THH:MM:SS]")]
-    pub run_date: Option<String>,
-}
-
-#[derive(Debug, Args)]
 pub(super) struct Dds {
     /// The file's DDS; the sources that it refers to are found beside it
     pub source: PathBuf,
@@ -120,12 +102,6 @@ pub(super) struct Dds {
     /// Read only the records with this key; give one for each leading key field
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub key: Vec<String>,
-}
-
-#[derive(Clone, Copy, Debug, ValueEnum)]
-pub(super) enum Dialect {
-    Dfsort,
-    Mfx,
 }
 
 #[derive(Debug, Args)]

@@ -3,6 +3,7 @@
 mod args;
 mod extracts;
 mod progress;
+mod run;
 pub(crate) mod run_date;
 mod shell;
 mod sql;
@@ -14,18 +15,16 @@ use std::time::Instant;
 
 use clap::Parser;
 use ironjoin_datasets::Table;
-use ironjoin_syntax::control::Dialect;
 
 use self::args::{Arguments, Command, Common};
 use crate::dataset::Bindings;
 use crate::engine::{Engine, Settings, peak_memory};
 use crate::error::{Error, ErrorKind, Result};
 use crate::execution::RoutedExecution;
-use crate::job::{self, JobOptions};
 use crate::sink::{Destination, OutputFile};
 use crate::summary::{FAILURE, Summary};
 use crate::text::printable;
-use crate::{dds, generate, source};
+use crate::{dds, generate};
 
 /// Runs the `ironjoin` command and gives its exit status. The first argument is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
@@ -62,19 +61,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 /// Gives no summary if the command only printed something.
 fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Summary>> {
     match command {
-        Command::Run(run) => {
-            let dialect = match run.dialect {
-                args::Dialect::Dfsort => Dialect::Dfsort,
-                args::Dialect::Mfx => Dialect::Mfx,
-            };
-            let options = JobOptions {
-                dialect,
-                ebcdic_order: run.ebcdic_order,
-                run_date: run_date::of(run.run_date.as_deref())?,
-            };
-            let bindings = Bindings::parse(&run.data_sets)?;
-            execute(job::prepare(source::read(&run.job)?, &bindings, options)?, common, started)
-        }
+        Command::Run(args) => args.run(common, started),
         Command::Dds(args) => {
             let (bindings, output) =
                 (Bindings::parse(&args.data_sets)?, args.output.as_deref().map(str::parse).transpose()?);

@@ -111,6 +111,22 @@ pub(crate) struct DataSet {
 }
 
 impl DataSet {
+    /// A file of records, whatever its name ends in.
+    pub fn of_records(path: PathBuf) -> Self {
+        Self { path, format: Some(Format::Records), ..Self::default() }
+    }
+
+    /// The attributes of records that ironjoin itself writes, with no path yet.
+    pub fn written(recfm: Recfm, lrecl: usize, code_page: CodePage) -> Self {
+        let (recfm, lrecl, code_page) = (Some(recfm), Some(lrecl), Some(code_page));
+        Self { recfm, lrecl, code_page, ..Self::of_records(PathBuf::new()) }
+    }
+
+    /// The same format and attributes in another file.
+    pub fn moved_to(&self, path: &Path) -> Self {
+        Self { path: path.into(), format: Some(self.format()), ..self.clone() }
+    }
+
     /// Standard input or output.
     pub fn is_standard_stream(&self) -> bool {
         self.path == Path::new("-")
@@ -198,7 +214,7 @@ impl DataSet {
         }
     }
 
-    fn set(&mut self, name: &str, value: &str) -> Result<()> {
+    pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
         match name {
             "layout" => self.layout = Some(value.into()),
             "recfm" => {

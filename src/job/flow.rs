@@ -15,7 +15,7 @@ use ironjoin_edit::condition::{Context, Selector};
 use ironjoin_edit::{Fault, RebuildState, Rebuilder, Reducer, Shape, SortKeys, records_of};
 use ironjoin_kernel::Keys;
 use ironjoin_syntax::Source;
-use ironjoin_syntax::control::{Duplicates, Order, Rebuild, Sourced, Task};
+use ironjoin_syntax::control::{Duplicates, Rebuild, SortKey, Sourced, Task};
 
 use super::Job;
 use super::lineage::Lineage;
@@ -259,13 +259,7 @@ impl<'a> Planner<'a> {
     /// SUM, if there is one, on sorted rows. Their keys are dropped.
     pub fn sum(self, flow: Flow) -> Result<Flow> {
         let schema = flow.stream.schema.clone();
-        let Some(duplicates) = &self.task.duplicates else {
-            let fields = schema.fields().iter().map(|field| field.as_ref().clone()).collect();
-            let map = Map::new("ProjectExec", "without the key".into(), fields, |batch| {
-                Ok(batch.columns()[1..].to_vec())
-            });
-            return Ok(Flow { plan: plan(map, [flow.plan])?, ..flow });
-        };
+        let Some(duplicates) = &self.task.duplicates else { return without_key(flow) };
         let (groups, summing, stream) = self.summing(duplicates, flow)?;
         let detail = crate::text::counted(duplicates.fields.len() as u64, "field");
         Ok(Flow {
@@ -328,12 +322,22 @@ impl Job {
     pub(super) fn main_task(&self, flow: Flow) -> Result<Flow> {
         let (main, flow) = (self.main(), self.main().before_sorting(flow)?);
         let Some(order) = &self.step.main.order else { return Ok(flow) };
-        let keys = SortKeys::compile(&order.keys, &main.context(&order.source, flow.stream.shape))?;
-        let mut flow = main.keyed(keys, &describe(order), main.counts, flow)?;
+        let keyed = |keys: &[SortKey], flow: Flow| {
+            let compiled = SortKeys::compile(keys, &main.context(&order.source, flow.stream.shape))?;
+            main.keyed(compiled, &describe(keys), main.counts, flow)
+        };
+        if let Some(groups) = order.groups.as_ref().filter(|_| order.keys.is_empty()) {
+            return keyed(groups, flow);
+        }
+        let mut flow = keyed(&order.keys, flow)?;
         if order.merge {
             flow.plan = plan(self.merge_check(schema_of(&flow.plan)), [flow.plan])?;
         }
-        sorted(flow, describe(order))
+        let flow = sorted(flow, describe(&order.keys))?;
+        match &order.groups {
+            Some(groups) => keyed(groups, without_key(flow)?),
+            None => Ok(flow),
+        }
     }
 
     /// A merge is the stable sort of its inputs end to end, each of which must be in order already.
@@ -359,10 +363,15 @@ impl Job {
     }
 }
 
-fn describe(order: &Order) -> String {
-    order
-        .keys
-        .iter()
+fn without_key(flow: Flow) -> Result<Flow> {
+    let fields = flow.stream.schema.fields().iter().map(|field| field.as_ref().clone()).collect();
+    let map =
+        Map::new("ProjectExec", "without the key".into(), fields, |batch| Ok(batch.columns()[1..].to_vec()));
+    Ok(Flow { plan: plan(map, [flow.plan])?, ..flow })
+}
+
+fn describe(keys: &[SortKey]) -> String {
+    keys.iter()
         .map(|key| format!("{},{}", key.field, if key.descending { "D" } else { "A" }))
         .collect::<Vec<_>>()
         .join(",")

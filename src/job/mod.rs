@@ -24,7 +24,7 @@ use ironjoin_record::CodePage;
 use ironjoin_syntax::Source;
 use ironjoin_syntax::control::{Dialect, RunDate, Step};
 
-pub(crate) use self::names::{DdNames, parse};
+pub(crate) use self::names::{DdNames, parse, parse_tool};
 use self::report::Counts;
 use crate::dataset::{Bindings, Input};
 use crate::error::Result;

@@ -3,8 +3,10 @@
 use std::cell::RefCell;
 
 use ironjoin_record::{ByteOrder, Content, RDW_LENGTH, Sign, Storage};
-use ironjoin_syntax::Source;
-use ironjoin_syntax::control::{Environment, Format, NamedField, Sources, Step, parse_step};
+use ironjoin_syntax::control::{
+    Environment, Format, NamedField, Sources, Step, ToolOperator, parse_icetool, parse_step,
+};
+use ironjoin_syntax::{Diagnostics, Source};
 
 use super::JobOptions;
 use crate::dataset::{Bindings, DataSet, Recfm};
@@ -45,16 +47,30 @@ pub(crate) fn parse(
     names: &dyn DdNames,
     options: JobOptions,
 ) -> Result<(Step, Vec<String>)> {
+    parse_with(parse_step, sysin, parm, names, options)
+}
+
+/// ICETOOL's operators.
+pub(crate) fn parse_tool(
+    toolin: &Source,
+    parm: Option<&Source>,
+    names: &dyn DdNames,
+    options: JobOptions,
+) -> Result<Vec<ToolOperator>> {
+    parse_with(parse_icetool, toolin, parm, names, options).map(|(operators, _)| operators)
+}
+
+fn parse_with<T>(
+    parser: fn(Sources) -> Result<T, Diagnostics>,
+    sysin: &Source,
+    parm: Option<&Source>,
+    names: &dyn DdNames,
+    JobOptions { dialect, run_date, .. }: JobOptions,
+) -> Result<(T, Vec<String>)> {
     let environment = Lookup { names, asked: RefCell::default(), failure: RefCell::default() };
-    let step = parse_step(Sources {
-        sysin,
-        parm,
-        environment: &environment,
-        dialect: options.dialect,
-        run_date: options.run_date,
-    });
+    let parsed = parser(Sources { sysin, parm, environment: &environment, dialect, run_date });
     environment.failure.take().map_or(Ok(()), Err)?;
-    Ok((step?, environment.asked.take()))
+    Ok((parsed?, environment.asked.take()))
 }
 
 struct Lookup<'a> {

@@ -1,4 +1,4 @@
-//! SUM and DUPKEYS, on batches that hold whole groups of equal keys.
+//! SUM, DUPKEYS, SELECT and SPLICE, on batches that hold whole groups of equal keys.
 
 use std::ops::Range;
 
@@ -12,12 +12,14 @@ use ironjoin_syntax::control::{
 
 use crate::condition::{Context, Decimal};
 use crate::number::{Reader, Writer, float};
+use crate::splice::Splicer;
 use crate::{Fault, Problem, Shape, VariableRecords};
 
 #[derive(Debug)]
 pub struct Reducer {
     keep: Survivors,
     fields: Vec<Reduced>,
+    splicer: Option<Splicer>,
     shape: Shape,
     needed: usize,
     /// VLSHRT leaves a short record unsummed.
@@ -92,8 +94,16 @@ impl Reducer {
         };
         let fields: Vec<Reduced> = duplicates.fields.iter().map(field).collect::<Result<_, _>>()?;
         let needed = fields.iter().map(|field| field.bytes.end).max().unwrap_or(0);
+        let with = fields.iter().map(|field| field.bytes.clone()).collect();
+        let splicer = match duplicates.keep {
+            Survivors::Spliced(splice) => {
+                Some(Splicer { splice, with, shape, blank: context.code_page.blank() })
+            }
+            _ => None,
+        };
         Ok(Self {
             keep: duplicates.keep,
+            splicer,
             fields,
             shape,
             needed,
@@ -113,6 +123,18 @@ impl Reducer {
                     keep.append_n(group.len() - 2, middle);
                     keep.append(last);
                 }
+                Survivors::Counted { least, most, first } => {
+                    let times = group.len() as u64;
+                    let kept = if (least..=most).contains(&times) { times.min(first) as usize } else { 0 };
+                    keep.append_n(kept, true);
+                    keep.append_n(group.len() - kept, false);
+                }
+                Survivors::Spliced(_) => self.splicer.iter().for_each(|splicer| {
+                    splicer.group(records, group.clone(), |record| {
+                        keep.append(record.is_some());
+                        record.into_iter().for_each(|record| made.push(record, false));
+                    });
+                }),
                 Survivors::One => {
                     while start < group.end {
                         let (end, overflowed) = if self.fields.is_empty() {

@@ -12,6 +12,7 @@ mod rebuild;
 mod reformat;
 mod shape;
 mod sort_keys;
+mod splice;
 
 pub use bytes::{FixedRecords, VariableRecords, records_of};
 pub use duplicates::{Reducer, Reduction, groups};

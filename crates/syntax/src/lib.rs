@@ -9,7 +9,9 @@ pub mod dds;
 mod decode;
 mod diagnostic;
 mod hex;
+pub mod jcl;
 mod source;
+pub mod utility;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Severity, suggest};
 pub use source::{Source, Span};

@@ -49,8 +49,12 @@ pub(super) fn read(source: &Source, has_options: bool, errors: &mut Vec<Diagnost
             break;
         }
         if card.starts_with("//") {
-            let error = Diagnostic::error(source, card.first_word_span(), "JCL is not supported");
-            errors.push(error.help("give only the control statements, the lines after `//SYSIN DD *`"));
+            let error = Diagnostic::error(
+                source,
+                card.first_word_span(),
+                "JCL cannot stand among control statements",
+            );
+            errors.push(error.help("a file is read as a job only if it starts with `//`"));
             break;
         }
         if has_options && !card.starts_with_verb() {

@@ -67,13 +67,24 @@ struct Reader<'a> {
     warnings: Vec<Diagnostic>,
 }
 
-pub(super) fn gather(sources: Sources) -> Gathered {
+/// A reader that knows the symbols, and the options of the PARM.
+fn start(sources: Sources) -> (Reader, Option<Raw>) {
     let mut reader =
         Reader { sources, symbols: Symbols::default(), errors: Vec::new(), warnings: Vec::new() };
     let parm = sources.parm.and_then(|parm| reader.parm(parm));
     if let Some(names) = sources.environment.control("SYMNAMES") {
         reader.symbols.read(&names, &mut reader.errors);
     }
+    (reader, parm)
+}
+
+pub(super) fn symbols(sources: Sources) -> (Symbols, Vec<Diagnostic>) {
+    let (reader, _) = start(sources);
+    (reader.symbols, reader.errors)
+}
+
+pub(super) fn gather(sources: Sources) -> Gathered {
+    let (mut reader, parm) = start(sources);
     let mut raws = reader.read(sources.sysin, false);
     raws.extend(parm);
     for source in ["$ORTPARM", "DFSPARM"].into_iter().filter_map(|name| sources.environment.control(name)) {

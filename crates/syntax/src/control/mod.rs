@@ -14,6 +14,7 @@ mod condition;
 mod cursor;
 mod format;
 mod gather;
+mod icetool;
 mod job;
 mod lexer;
 mod rebuild;
@@ -29,6 +30,7 @@ pub use condition::{
 };
 pub use format::{Format, KeyFormat};
 pub use gather::{Environment, Sources};
+pub use icetool::{Count, Mode, Operation, ToolOperator, parse_icetool};
 pub use job::{
     Dialect, FillByte, InputOrder, JoinJob, JoinSide, Keep, Key, Options, RecordType, Reformat, ReformatItem,
     ReturnCode, ShortFields, Side,

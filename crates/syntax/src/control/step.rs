@@ -63,6 +63,8 @@ pub struct Order {
     pub span: Span,
     pub merge: bool,
     pub keys: Vec<SortKey>,
+    /// What makes neighbours duplicates, if not the keys. With these, no keys means the input's order.
+    pub groups: Option<Vec<SortKey>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +91,35 @@ pub enum Survivors {
     One,
     /// Some records of the keys that occur once, and some of those that repeat.
     Chosen { unique: bool, first: bool, middle: bool, last: bool },
+    /// The first so many records of the keys that occur from `least` to `most` times.
+    Counted { least: u64, most: u64, first: u64 },
+    /// The fields are the WITH fields, and their statistics mean nothing.
+    Spliced(Splice),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Splice {
+    pub overlays: Overlays,
+    pub length: SplicedLength,
+    pub keeps_unique: bool,
+    pub keeps_base: bool,
+}
+
+/// Which later records of a key give their bytes: the last, or as WITHALL, WITHEACH or WITHANY says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Overlays {
+    Last,
+    All,
+    Each,
+    Any,
+}
+
+/// Whose length a spliced variable record has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SplicedLength {
+    Base,
+    Longest,
+    Overlay,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -40,7 +40,7 @@ fn fields(cursor: &mut Cursor, name: &Word, default_format: Option<Format>) -> P
             cursor.error(span, format!("the keys take {total} bytes, and the limit is {MOST_KEY_BYTES}"))
         );
     }
-    Ok(Order { span, merge: cursor.verb == Verb::Merge, keys })
+    Ok(Order { span, merge: cursor.verb == Verb::Merge, keys, groups: None })
 }
 
 /// `bytes` or `bytes.bits`, in bits.

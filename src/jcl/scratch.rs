@@ -1,0 +1,35 @@
+//! Temporary data sets. They have no name, so they vanish even if the process is killed.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{Error, Result};
+
+pub(super) struct Scratch {
+    pub path: PathBuf,
+    _file: File,
+    /// Only where an open file cannot be reached through `/proc`.
+    _name: Option<TempPath>,
+}
+
+impl Scratch {
+    pub fn new(folder: &Path, content: &[u8]) -> Result<Self> {
+        let failed = |cause| {
+            Error::io("write a temporary file in", folder.display(), &cause)
+                .help("name another in --temp-dir")
+        };
+        let (mut file, mut name) = (tempfile::tempfile_in(folder).map_err(failed)?, None);
+        let mut path = PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()));
+        if !path.exists() {
+            let named = tempfile::Builder::new().prefix(".ironjoin-").tempfile_in(folder).map_err(failed)?;
+            let (opened, own) = named.into_parts();
+            (file, path, name) = (opened, own.to_path_buf(), Some(own));
+        }
+        file.write_all(content).map_err(failed)?;
+        Ok(Self { path, _file: file, _name: name })
+    }
+}
