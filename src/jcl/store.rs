@@ -264,6 +264,10 @@ impl Store<'_> {
                     Ok(Some(Stored::in_scratch(self.scratch(&text::cards(data, length, code_page)?)?, &like)))
                 }
                 Target::Dummy => Ok(None),
+                Target::Named(_) if located.part.status == Status::New => {
+                    let error = located.part.at.error(format!("{} is read, but is new", located.label));
+                    Err(error.help("add DISP=SHR to read a data set that exists").into())
+                }
                 Target::Named(_) | Target::Temporary(_) if located.part.status != Status::Old => Ok(None),
                 _ => Err(self.missing(located)),
             };

@@ -243,17 +243,15 @@ impl Store<'_> {
             || self.remembered(located).flatten().is_some_and(|stored| stored.origin.is_some());
         self.staged.retain(|staged| staged.key != located.key);
         self.known.insert(located.key.clone(), None);
-        if let Target::Named(name) = &located.part.target
-            && !is_bound
-            && !self.is_dry
-            && let Ok(file) = self.catalog.file_of(name)
-            && !self.catalog.delete(&file)?
-        {
-            self.warn(&format!(
-                "{}: {file} was left in place, because ironjoin did not catalogue it",
-                located.label
-            ));
-        }
+        let (Target::Named(name), false) = (&located.part.target, is_bound || self.is_dry) else {
+            return Ok(());
+        };
+        let reason = match self.catalog.file_of(name) {
+            Ok(file) if self.catalog.delete(&file)? => return Ok(()),
+            Ok(_) => "ironjoin did not catalogue it".into(),
+            Err(error) => error.headline().to_owned(),
+        };
+        self.warn(&format!("{}: {name} was not deleted, because {reason}", located.label));
         Ok(())
     }
 

@@ -98,9 +98,7 @@ pub fn parse_icetool(sources: Sources) -> Result<Vec<ToolOperator>, Diagnostics>
             }
             word => {
                 let error = at.error(format!("the ICETOOL operator `{word}` is not supported"));
-                errors.push(
-                    error.help("COPY, SORT, MERGE, SELECT, SPLICE, COUNT and MODE are; `-` continues a line"),
-                );
+                errors.push(error.help("COPY, SORT, MERGE, SELECT, SPLICE, COUNT and MODE are"));
                 continue;
             }
         };
@@ -201,7 +199,7 @@ impl ToolOperator {
             Operation::Merge => &["TO"],
             Operation::Select => &["TO DISCARD ON", SELECTIONS],
             Operation::Splice => {
-                &["TO ON WITH WITHALL WITHEACH WITHANY KEEPNODUPS KEEPBASE VLENMAX VLENOVLY"]
+                &["TO ON WITH WITHALL WITHEACH WITHANY", "KEEPNODUPS KEEPBASE VLENMAX VLENOVLY"]
             }
             Operation::Count => &["RC4 RC8 RC12 ADD SUB WRITE TEXT DIGITS WIDTH", TESTS],
         };
@@ -236,8 +234,8 @@ impl ToolOperator {
             let may_repeat =
                 among("ON WITH", &name.text) || self.action == Operation::Merge && name.text == "FROM";
             if !self.takes(&name.text) {
-                return Err(cursor
-                    .unsupported(name.span, &format!("`{}`, as an operand of this operator,", name.text)));
+                let what = format!("`{}`, as an operand of this operator,", name.text);
+                return Err(cursor.unsupported(name.span, &what));
             } else if let Some(earlier) = seen.iter().find(is_rival).filter(|_| !may_repeat) {
                 return Err(cursor
                     .error(name.span, format!("{} cannot follow {earlier}", name.text))

@@ -87,7 +87,9 @@ impl Cond {
                 [number, test] => cond.tests.push((code(number)?, comparison(test)?, Vec::new())),
                 [number, test, step] => cond.tests.push((code(number)?, comparison(test)?, steps(step)?)),
                 _ => {
-                    return Err(format!("expected a test such as `(4,LT)` or `(0,NE,STEP1)`, found `{item}`"));
+                    return Err(format!(
+                        "expected a test such as `(4,LT)` or `(0,NE,STEP1)`, found `{item}`"
+                    ));
                 }
             }
         }

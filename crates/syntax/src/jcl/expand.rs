@@ -5,7 +5,9 @@ use std::rc::Rc;
 
 use super::cards::{self, OPERATIONS, Statement};
 use super::dd::{self, Written};
-use super::operands::{Operand, is_balanced, split, sublist, unquoted, with_symbols, with_variables};
+use super::operands::{
+    Operand, is_balanced, name_at, split, sublist, unquoted, with_symbols, with_variables,
+};
 use super::{Cond, Expression, Job, JobStep, Place, Program};
 use crate::{Diagnostic, Diagnostics, Severity, Source};
 
@@ -98,6 +100,7 @@ pub fn parse_job(
     let Expander { drafts, open_ifs, mut job, mut messages, .. } = expander;
     messages.extend(open_ifs.iter().map(|(.., at)| at.error("this IF has no ENDIF")));
     for Draft { at, name, program, parm, cond, guards, .. } in &drafts {
+        messages.extend(parm.iter().find_map(|parm| left_unset(parm, &["%%", "&"], at)));
         let dds = dd::allocate(&drafts, &job.steps, &mut messages);
         let (at, name, program) = (at.clone(), name.clone(), program.clone());
         job.steps.push(JobStep {
@@ -320,8 +323,20 @@ impl Expander<'_> {
             }
             (data.lines, self.replaced_bytes) = (lines.into(), bytes);
         }
+        let marks: &[&str] = if has_symbols { &["%%", "&"] } else { &["%%"] };
+        let mut lines = data.iter().flat_map(|data| data.lines.iter());
+        self.messages.extend(lines.find_map(|line| left_unset(line, marks, &statement.at)));
         self.place_dd(&statement.name, Written::new(statement.at.clone(), operands, data), frame)
     }
+}
+
+/// In a constant or in data, a symbol with no value would change the result unnoticed.
+fn left_unset(text: &str, marks: &[&str], at: &Place) -> Option<Diagnostic> {
+    let is_name = |name: &&str| name.starts_with(|first: char| first.is_ascii_uppercase() || first == '$');
+    let found = |mark: &&str| Some((mark.to_string(), text.split(mark).skip(1).map(name_at).find(is_name)?));
+    let (mark, name) = marks.iter().find_map(found)?;
+    let warning = at.warning(format!("{mark}{name} has no value here, and stays as it is written"));
+    Some(warning.help(format!("to replace it, add --set {name}=VALUE")))
 }
 
 /// A sequence number keeps its columns when the text before it changes in length.

@@ -41,7 +41,7 @@ pub(crate) fn unquoted(text: &str) -> String {
     inner.map_or_else(|| text.into(), |inner| inner.replace("''", "'"))
 }
 
-fn name_at(text: &str) -> &str {
+pub(super) fn name_at(text: &str) -> &str {
     let is_part = |character: char| character.is_ascii_alphanumeric() || "#$@_".contains(character);
     text.split(|character| !is_part(character)).next().unwrap_or_default()
 }

@@ -4,6 +4,7 @@
 mod control;
 mod copybook;
 mod dds;
+mod jcl;
 mod step;
 
 use ironjoin_syntax::Diagnostics;
