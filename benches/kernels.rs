@@ -127,9 +127,9 @@ fn join(name: &str, tables: [Table; 2], keys: [Vec<KeyField>; 2]) -> Result<()> 
         (0..ranges.count()).try_for_each(|range| {
             let merged = ranges.merge(range, rule)?;
             let starts = (0..if emit { merged.len() } else { 0 }).step_by(OUTPUT_ROWS as usize);
-            starts
-                .into_iter()
-                .try_for_each(|start| Ok(drop(black_box(merged.batch(start..start + OUTPUT_ROWS)?))))
+            starts.into_iter().try_for_each(|start| {
+                merged.batch(start..start + OUTPUT_ROWS).map(|batch| drop(black_box(batch)))
+            })
         })
     };
     let merging = time(records, || merge_all(false))?;

@@ -10,12 +10,14 @@ use super::{job_table, logical_table, table};
 use crate::dataset::DataSet;
 use crate::error::{Error, Result};
 
+/// Takes the first argument, and the others.
+type Open = fn(&str, &[&str]) -> Result<Arc<dyn TableProvider>>;
+
 #[derive(Debug)]
 struct Function {
     name: &'static str,
     example: &'static str,
-    /// Takes the first argument, and the others.
-    open: fn(&str, &[&str]) -> Result<Arc<dyn TableProvider>>,
+    open: Open,
 }
 
 pub(super) fn register(context: &SessionContext) {

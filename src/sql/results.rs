@@ -31,8 +31,11 @@ const TYPED: &str = "-,format=arrow";
 
 type Prepare = dyn Fn() -> Result<RoutedExecution> + Send + Sync;
 
-/// The options, as names and values, and the bindings.
-fn split<'a>(arguments: &[&'a str], known: &[&str]) -> Result<(Vec<(&'a str, &'a str)>, Vec<String>)> {
+/// Names and values.
+type Options<'a> = Vec<(&'a str, &'a str)>;
+
+/// The options and the bindings.
+fn split<'a>(arguments: &[&'a str], known: &[&str]) -> Result<(Options<'a>, Vec<String>)> {
     let (options, bindings): (Vec<&str>, Vec<&str>) =
         arguments.iter().partition(|argument| argument.starts_with("--"));
     let options: Vec<_> =

@@ -32,6 +32,7 @@ use crate::operators::JoinCounts;
 
 type Plan = Arc<dyn ExecutionPlan>;
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+type KeyPair = (Arc<dyn PhysicalExpr>, Arc<dyn PhysicalExpr>);
 /// Columns of a plan, by index, that a sort above it orders by.
 type Order = Vec<(usize, SortOptions)>;
 
@@ -164,7 +165,7 @@ fn row_count(plan: &Plan) -> Option<usize> {
 /// Either of DataFusion's equi-joins.
 struct Candidate<'a> {
     sides: [&'a Plan; 2],
-    on: &'a [(Arc<dyn PhysicalExpr>, Arc<dyn PhysicalExpr>)],
+    on: &'a [KeyPair],
     filter: Option<&'a JoinFilter>,
     join_type: JoinType,
     nulls_match: bool,
@@ -200,7 +201,7 @@ impl<'a> Candidate<'a> {
     }
 
     fn keys(&self) -> Option<Vec<KeyColumn>> {
-        let key = |(left, right): &(Arc<dyn PhysicalExpr>, Arc<dyn PhysicalExpr>)| {
+        let key = |(left, right): &KeyPair| {
             let sides = [left.clone(), right.clone()];
             let [left, right] = [0, 1].map(|side| sides[side].data_type(&self.sides[side].schema()).ok());
             let bytes = value_bytes(self.sides[0], &sides[0]).zip(value_bytes(self.sides[1], &sides[1]));

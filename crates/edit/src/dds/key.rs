@@ -30,7 +30,7 @@ enum Preparation {
 
 #[derive(Clone, Debug, PartialEq)]
 enum Source {
-    Value(Value, Preparation),
+    Value(Box<Value>, Preparation),
     /// The same number in every row.
     Number(u8),
     /// These bytes of a file's place.
@@ -81,7 +81,7 @@ impl KeyPart {
             _ => table.filter(|_| kind == bytes),
         };
         Self {
-            source: Source::Value(value, preparation),
+            source: Source::Value(Box::new(value), preparation),
             field: KeyField { table, ..KeyField::new(0, length, kind) },
         }
     }

@@ -72,7 +72,8 @@ impl Value {
         match &expression.operation {
             Operation::Field(_) => Ok(first),
             Operation::Concatenate(indexes) => {
-                let parts = indexes.iter().map(|&index| physical(index)?.as_part_of(&cell, fields.code_page));
+                let parts =
+                    indexes.iter().map(|&index| physical(index)?.into_part_of(&cell, fields.code_page));
                 let parts = parts.collect::<Result<Vec<_>, _>>()?;
                 let null_by_default = parts.iter().any(|part| part.null_by_default);
                 Ok(Self { cell, null_by_default, origin: None, step: Step::Concatenate(parts), ..first })
@@ -101,7 +102,7 @@ impl Value {
     }
 
     /// In CONCAT, packed and binary parts are zoned, and text takes the code page of the whole.
-    fn as_part_of(self, whole: &Cell, data_page: CodePage) -> Result<Self, CompileError> {
+    fn into_part_of(self, whole: &Cell, data_page: CodePage) -> Result<Self, CompileError> {
         let own = self.cell.attributes;
         let cell = match own.data_type {
             DataType::Packed | DataType::Binary => {
