@@ -1,6 +1,6 @@
 """Turns the results into the tables of docs/performance.md, and the chart docs/performance.svg.
 
-A table replaces what lies between `<!-- table NAME -->` and `<!-- end -->`.
+It keeps the results as benches/results.json. A table replaces what lies between `<!-- table NAME -->` and `<!-- end -->`.
 """
 
 import argparse
@@ -194,6 +194,7 @@ def main() -> None:
         flags=re.DOTALL,
     )
     options.page.write_text(page)
+    Path(__file__).with_name("results.json").write_text(options.json.read_text())
     if any(name in groups for name in CHARTED):
         options.page.with_suffix(".svg").write_text(chart(groups))
 

@@ -5,6 +5,7 @@
 
 use arrow::array::RecordBatch;
 use arrow::buffer::BooleanBuffer;
+use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use futures::channel::mpsc;
 use futures::{SinkExt, StreamExt, TryStreamExt};
@@ -12,7 +13,10 @@ use futures::{SinkExt, StreamExt, TryStreamExt};
 use crate::engine::{Pool, Task, Work};
 use crate::error::Result;
 
-const QUEUED_BATCHES: usize = 2;
+const QUEUED_PARCELS: usize = 2;
+/// An output's batches are passed on together, since a task for each would cost more than its work.
+const PARCEL_BYTES: usize = 512 << 10;
+const FEW_ROWS: usize = 256;
 
 /// A batch of records on its way, and what has been made of it so far.
 pub(crate) struct Bundle {
@@ -33,6 +37,34 @@ type InOrder = dyn FnMut(&mut Bundle) -> Result<()> + Send;
 enum Stage {
     Parallel(Box<Parallel>),
     InOrder(Box<InOrder>),
+}
+
+#[derive(Default)]
+struct Parcel {
+    batches: Vec<RecordBatch>,
+    bytes: usize,
+}
+
+impl Parcel {
+    /// Gives the parcel up when it is full.
+    fn add(&mut self, batch: RecordBatch) -> Option<Self> {
+        self.bytes += batch.get_array_memory_size();
+        self.batches.push(batch);
+        (self.bytes >= PARCEL_BYTES).then(|| std::mem::take(self))
+    }
+
+    fn into_task(self) -> Task<RecordBatch> {
+        Task::new(move |emit| {
+            let rows: usize = self.batches.iter().map(RecordBatch::num_rows).sum();
+            match &self.batches[..] {
+                [first, _, ..] if rows < FEW_ROWS * self.batches.len() => {
+                    emit(concat_batches(&first.schema(), &self.batches)?)?
+                }
+                _ => self.batches.into_iter().try_for_each(emit)?,
+            }
+            Ok(None)
+        })
+    }
 }
 
 /// With no stages, the only output takes the plan's rows.
@@ -73,19 +105,25 @@ impl Route {
         if self.is_direct() {
             works.push(work);
         } else {
-            for (sender, receiver) in (0..outputs).map(|_| mpsc::channel(QUEUED_BATCHES)) {
+            for (sender, receiver) in (0..outputs).map(|_| mpsc::channel(QUEUED_PARCELS)) {
                 senders.push(sender);
-                works.push(Work::ready(receiver.map(Ok)));
+                works.push(Work::new(receiver.map(|parcel| Ok(Parcel::into_task(parcel)))));
             }
             bundles = Some(self.bundles(work, schema, pool).map(|bundle| Ok(bundle.made)).run(pool));
         }
         let feed = async move {
             let Some(mut bundles) = bundles else { return Ok(()) };
+            let mut parcels: Vec<Parcel> = senders.iter().map(|_| Parcel::default()).collect();
             while let Some(made) = bundles.try_next().await? {
                 for (output, batch) in made.into_iter().filter(|(_, batch)| batch.num_rows() > 0) {
-                    // A sink that has gone has failed, and says why itself.
-                    drop(senders[output].feed(batch).await);
+                    if let Some(full) = parcels[output].add(batch) {
+                        // A sink that has gone has failed, and says why itself.
+                        drop(senders[output].feed(full).await);
+                    }
                 }
+            }
+            for (sender, rest) in senders.iter_mut().zip(parcels) {
+                drop(sender.feed(rest).await);
             }
             Ok(())
         };

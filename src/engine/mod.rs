@@ -64,8 +64,7 @@ impl Runtime {
             spill_folder.create_file()?;
         }
         let sizes = settings.sizes.unwrap_or_else(|| Sizes::fitting(memory, pool.threads()));
-        // The rest is for work in flight.
-        let memory = Arc::new(FairSpillPool::new(memory / 4 * 3));
+        let memory = Arc::new(FairSpillPool::new(resources::reservable(memory)));
         Ok(Self { pool, sizes, progress: Arc::default(), memory, spill_folder, sync: settings.sync })
     }
 

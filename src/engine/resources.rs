@@ -30,25 +30,26 @@ impl Sizes {
     pub fn fitting(memory: usize, threads: usize) -> Self {
         let share = |parts: usize, most: usize| (memory / parts).clamp(16 << 10, most);
         Self {
-            read: share(32 * threads, tuned("IJ_READ", 1 << 20)),
-            range: share(32 * threads, tuned("IJ_RANGE", 2 << 20)),
-            batch: share(256 * threads, tuned("IJ_BATCH", 128 << 10)),
+            read: share(32 * threads, 1 << 20),
+            range: share(32 * threads, 2 << 20),
+            batch: share(256 * threads, 128 << 10),
             block: share(512, 2 << 20),
             fan_in: 96,
             key: share(16 * threads, 256 << 20),
-            row_group: share(4 * (threads + 2), tuned("IJ_GROUP", 32 << 20)),
+            row_group: share(4 * (threads + 2), 32 << 20),
         }
     }
-}
-
-fn tuned(name: &str, default: usize) -> usize {
-    std::env::var(name).ok().and_then(|v| v.parse::<usize>().ok()).map_or(default, |v| v << 10)
 }
 
 impl Default for Sizes {
     fn default() -> Self {
         Self::fitting(FALLBACK, 1)
     }
+}
+
+/// What sorts and joins may reserve. The rest is for work in flight, and for the program itself.
+pub(crate) fn reservable(memory: usize) -> usize {
+    memory / 4 * 3 - memory.saturating_sub(64 << 20).min(256 << 20) / 4
 }
 
 pub(crate) fn default_memory() -> usize {

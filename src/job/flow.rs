@@ -6,9 +6,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch};
+use crate::operators::filtered;
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::filter_record_batch;
 use arrow::datatypes::{Field, Schema, SchemaRef, UInt64Type};
 use datafusion::logical_expr::LogicalPlan;
 use ironjoin_edit::condition::{Context, Selector};
@@ -85,10 +85,6 @@ impl Stream {
             if fault.row < batch.num_rows() { self.places.describe(batch, fault.row) } else { String::new() };
         (if place.is_empty() { error } else { error.at(place) }).help(fault.problem.help())
     }
-}
-
-pub(super) fn filtered(batch: &RecordBatch, keep: &BooleanBuffer) -> Result<RecordBatch> {
-    Ok(filter_record_batch(batch, &BooleanArray::new(keep.clone(), None))?)
 }
 
 impl Rebuilding {

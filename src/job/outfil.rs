@@ -8,8 +8,9 @@ use arrow::compute::take_record_batch;
 use ironjoin_edit::{LimitState, Outfil, OutfilState, records_of};
 use ironjoin_syntax::control::{self as syntax, Split};
 
-use super::flow::{Stream, filtered};
+use super::flow::Stream;
 use crate::error::{Error, Result};
+use crate::operators::filtered;
 use crate::route::{Bundle, Route};
 
 /// The most that REPEAT may make of one batch.

@@ -7,7 +7,7 @@ use arrow::datatypes::Schema;
 use datafusion::logical_expr::LogicalPlan;
 use ironjoin_edit::{Outfil, Shape};
 
-use super::flow::{Flow, Stream, filtered};
+use super::flow::{Flow, Stream};
 use super::lineage::Lineage;
 use super::outfil::{self, Branch};
 use super::report::{self, Condition};
@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::execution::Output;
 use crate::layout;
 use crate::operators::Decode;
+use crate::operators::filtered;
 use crate::route::Route;
 use crate::sink::{Destination, Encoding, RecordSink, RecordsMade, Sink};
 

@@ -35,6 +35,8 @@ pub struct Probe {
     rows: Rows,
     /// By row, its next partner in the table.
     partners: Vec<u32>,
+    /// By row, a copy of its partner or of any row, if no row can have several.
+    copies: Option<Vec<Word>>,
     done: usize,
 }
 
@@ -45,7 +47,7 @@ impl Lookup {
     pub fn build(like: &Rows, batches: &[Rows]) -> Result<Self, Error> {
         let rows = PackedRows::new(like, batches)?;
         let count = rows.keys().len();
-        let slots = (0..(count * 3 / 2 + 1).next_power_of_two().max(2)).into_par_iter().with_min_len(1 << 16);
+        let slots = (0..(count * 2 + 1).next_power_of_two().max(2)).into_par_iter().with_min_len(1 << 16);
         let slots = slots.map(|_| AtomicU32::new(NONE)).collect();
         let row_mask = ((count + 1).next_power_of_two() - 1) as u32;
         let mut table = Self { rows, slots, row_mask, next: Vec::new(), hasher: ahash::RandomState::new() };
@@ -137,6 +139,7 @@ impl Lookup {
             return Err(Error::Mismatch);
         }
         let mut partners = Vec::with_capacity(rows.len());
+        let mut copies = (self.next.is_empty() && own.len() > 0).then(|| Vec::with_capacity(rows.len() * 2));
         for start in (0..rows.len()).step_by(CHUNK) {
             let hashes = self.hashes(keys, start);
             let hashes = &hashes[..CHUNK.min(rows.len() - start)];
@@ -149,9 +152,12 @@ impl Lookup {
                 if *partner != NONE && compare(own.get(*partner as usize), keys.get(row)).is_ne() {
                     *partner = self.find(hash, keys.get(row)).1;
                 }
+                if let Some(copies) = &mut copies {
+                    self.rows.copy(if *partner == NONE { 0 } else { *partner as usize }, copies);
+                }
             }
         }
-        Ok(Probe { rows, partners, done: 0 })
+        Ok(Probe { rows, partners, copies, done: 0 })
     }
 
     /// At most `most` more joined rows: the table's columns, then the probe's. With `keep_unpaired`, a
@@ -176,7 +182,8 @@ impl Lookup {
         let nulls = keep_unpaired.then(|| left.iter().map(|&row| row != NONE).collect::<NullBuffer>());
         left.iter_mut().for_each(|row| *row = if *row == NONE { 0 } else { *row });
         let (left, right) = (UInt32Array::new(left.into(), nulls), UInt32Array::from(right));
-        let own = self.rows.take(&left)?.into_iter().map(Ok);
+        let copied = probe.copies.as_deref().map(|copies| (copies, &right.values()[..]));
+        let own = self.rows.take(&left, copied)?.into_iter().map(Ok);
         let probed = probe.rows.columns().iter().map(|column| gather::take(column, &right, None));
         Ok((own.chain(probed).collect::<Result<_, _>>()?, right.len()))
     }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, StringArray, UInt32Array};
-use arrow_buffer::{Buffer, OffsetBuffer};
+use arrow_buffer::{Buffer, NullBuffer, OffsetBuffer};
 use rayon::prelude::*;
 
 use crate::gather::{self, Pieces};
-use crate::keys::KeyView;
+use crate::keys::{KeyView, Word};
 use crate::{Error, Keys, Rows, copy};
 
 /// Two cache lines.
@@ -80,17 +80,34 @@ impl PackedRows {
         copy::prefetch(self.rows.bytes(), row * stride + stride - 1);
     }
 
+    /// Appends a row, to be taken later without another cache miss.
+    #[inline]
+    pub fn copy(&self, row: usize, copies: &mut Vec<Word>) {
+        for word in self.rows.whole().get(row) {
+            copies.push(*word);
+        }
+    }
+
     /// A null index gives nulls, and must still be a valid row number unless there are no rows.
-    pub fn take(&self, rows: &UInt32Array) -> Result<Vec<ArrayRef>, Error> {
-        let (bytes, stride) = (self.rows.bytes(), self.rows.words() * 8);
+    /// `copied` has copies of the same rows, and where each is among them.
+    pub fn take(
+        &self,
+        rows: &UInt32Array,
+        copied: Option<(&[Word], &[u32])>,
+    ) -> Result<Vec<ArrayRef>, Error> {
+        let (bytes, places) = match copied {
+            Some((copies, places)) => (copies.as_flattened(), places),
+            None => (self.rows.bytes(), &rows.values()[..]),
+        };
+        let (stride, nulls) = (self.rows.words() * 8, rows.nulls());
+        let from = |at: usize| bytes.get(at..).unwrap_or_default();
         let column = |cell: &Cell| match *cell {
             Cell::Apart(ref column) => gather::take(column, rows, None),
             Cell::Plain { at, width, ref like } => {
-                let values = copy::take_spaced(&bytes[at..], stride, width, rows.values());
-                gather::shaped_like(like, values, width, rows.nulls())
+                gather::shaped_like(like, copy::take_spaced(from(at), stride, width, places), width, nulls)
             }
-            Cell::Text { at, longest: ..=8 } => take_text::<8>(&bytes[at..], stride, rows),
-            Cell::Text { at, .. } => take_text::<LONGEST_TEXT>(&bytes[at..], stride, rows),
+            Cell::Text { at, longest: ..=8 } => take_text::<8>(from(at), stride, places, nulls),
+            Cell::Text { at, .. } => take_text::<LONGEST_TEXT>(from(at), stride, places, nulls),
         };
         self.cells.iter().map(column).collect()
     }
@@ -154,27 +171,35 @@ fn spread(values: &[u8], place: Range<usize>, out: &mut [u8], stride: usize) {
 }
 
 /// No text is longer than `BLOCK`, which is copied whole where it can be: a constant length needs no call.
-fn take_text<const BLOCK: usize>(cells: &[u8], stride: usize, rows: &UInt32Array) -> Result<ArrayRef, Error> {
-    let (mut bytes, mut end) = (vec![0; rows.len() * BLOCK], 0);
-    let ends = rows.values().iter().map(|&row| {
+fn take_text<const BLOCK: usize>(
+    cells: &[u8],
+    stride: usize,
+    rows: &[u32],
+    nulls: Option<&NullBuffer>,
+) -> Result<ArrayRef, Error> {
+    let (mut bytes, mut offsets, mut end) = (vec![0; rows.len() * BLOCK], vec![0; rows.len() + 1], 0);
+    for (&row, offset) in rows.iter().zip(&mut offsets[1..]) {
         let cell = &cells[row as usize * stride..];
-        let length = usize::from(cell[0]);
         match cell[1..].first_chunk::<BLOCK>() {
             Some(block) => bytes[end..][..BLOCK].copy_from_slice(block),
-            None => bytes[end..].iter_mut().zip(&cell[1..]).for_each(|(to, from)| *to = *from),
+            None => copy_short(&cell[1..], &mut bytes[end..]),
         }
-        end += length;
-        end as i32
-    });
-    let offsets = OffsetBuffer::new([0].into_iter().chain(ends).collect::<Vec<_>>().into());
+        end += usize::from(cell[0]);
+        *offset = end as i32;
+    }
     bytes.truncate(end);
-    Ok(Arc::new(StringArray::try_new(offsets, bytes.into(), rows.nulls().cloned())?))
+    Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls.cloned())?))
+}
+
+/// Out of line, or the compiler would make one call of this and the constant copy.
+#[inline(never)]
+fn copy_short(from: &[u8], to: &mut [u8]) {
+    to[..from.len()].copy_from_slice(from);
 }
 
 #[cfg(test)]
 mod tests {
     use arrow_array::{Decimal128Array, FixedSizeBinaryArray, Int16Array, Int64Array};
-    use arrow_buffer::NullBuffer;
 
     use super::*;
 
@@ -200,6 +225,9 @@ mod tests {
         let rows = UInt32Array::new(vec![8, 0, 0, 6, 8].into(), Some(nulls));
         let expected =
             columns[1..].iter().map(|column| arrow_select::take::take(column, &rows, None).unwrap());
-        assert_eq!(packed.take(&rows).unwrap(), expected.collect::<Vec<_>>());
+        let (expected, mut copies) = (expected.collect::<Vec<_>>(), Vec::new());
+        assert_eq!(packed.take(&rows, None).unwrap(), expected);
+        [6, 0, 8].into_iter().for_each(|row| packed.copy(row, &mut copies));
+        assert_eq!(packed.take(&rows, Some((&copies, &[2, 1, 1, 0, 2]))).unwrap(), expected);
     }
 }
