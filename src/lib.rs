@@ -5,6 +5,8 @@ mod compare;
 mod convert;
 mod dataset;
 mod dds;
+#[doc(hidden)]
+pub mod embed;
 mod engine;
 mod error;
 mod execution;

@@ -8,6 +8,7 @@ use ironjoin_syntax::Diagnostic;
 use serde::Serialize;
 
 use crate::dataset::Input;
+use crate::engine::{Engine, peak_memory};
 use crate::error::{Error, Result};
 use crate::text::{counted, grouped, printable, table};
 
@@ -101,6 +102,18 @@ impl Summary {
         let (files, read, dropped) = (input.file_names(), read as u64, dropped as u64);
         self.inputs.push(InputSummary { name, files, read, dropped, paired, unpaired });
         input.finish(self)
+    }
+
+    pub fn with_resources_of(self, engine: &Engine) -> Self {
+        Self {
+            peak_memory_bytes: peak_memory(),
+            spilled_bytes: engine.runtime().spill_folder.bytes_written(),
+            ..self
+        }
+    }
+
+    pub fn to_json(&self) -> Result<String> {
+        serde_json::to_string_pretty(self).map_err(Error::internal)
     }
 
     pub fn note_bad_digits(&mut self, whose: &str, count: usize) {

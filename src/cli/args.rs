@@ -53,6 +53,8 @@ pub(super) struct Common {
     /// Write the summary to a file, as JSON
     #[arg(long, global = true, value_name = "FILE")]
     pub report: Option<PathBuf>,
+    #[arg(skip)]
+    pub is_interrupted: Option<fn() -> bool>,
 }
 
 #[derive(Debug, Subcommand)]
@@ -87,6 +89,14 @@ pub(super) enum Command {
     /// Make seeded sample and benchmark data
     #[command(after_help = "Example:\n  ironjoin generate data --scale 0.01")]
     Generate(Generate),
+    /// Print the completions for a shell
+    #[command(
+        after_help = "Example:\n  ironjoin completions bash > ~/.local/share/bash-completion/completions/ironjoin"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Write a manual page for each command
+    #[command(after_help = "Example:\n  ironjoin manual ~/.local/share/man/man1")]
+    Manual { folder: PathBuf },
 }
 
 #[derive(Debug, Args)]

@@ -2,10 +2,12 @@
 
 mod args;
 mod extracts;
+pub(crate) mod hosted;
 mod progress;
 mod run;
 pub(crate) mod run_date;
 mod shell;
+mod shell_files;
 mod sql;
 
 use std::ffi::OsString;
@@ -18,7 +20,7 @@ use ironjoin_datasets::Table;
 
 use self::args::{Arguments, Command, Common};
 use crate::dataset::Bindings;
-use crate::engine::{Engine, Settings, peak_memory};
+use crate::engine::{Engine, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::execution::RoutedExecution;
 use crate::sink::{Destination, OutputFile};
@@ -73,6 +75,8 @@ fn run(command: Command, common: &Common, started: Instant) -> Result<Option<Sum
         }
         Command::Inspect(args) => args.run(common, started),
         Command::Compare(args) => args.run(common, started),
+        Command::Completions { shell } => shell_files::print_completions(shell).map(|()| None),
+        Command::Manual { folder } => shell_files::write_manual(&folder).map(|()| None),
         Command::Generate(_) if common.explain => Err(Error::usage("`generate` has no plan to explain")),
         Command::Generate(args) => {
             let tables = if args.tables.is_empty() { &Table::ALL[..] } else { &args.tables };
@@ -88,7 +92,7 @@ fn start_engine(common: &Common) -> Result<Engine> {
     let engine =
         Engine::new(&Settings { threads, memory, sync, temp_dir: common.temp_dir.clone(), sizes: None })?;
     engine.runtime().progress.send_alerts_to(|alert| tell(&format!("warning: {}\n", printable(alert))));
-    Ok(engine)
+    Ok(engine.asking(common.is_interrupted))
 }
 
 fn execute(
@@ -112,8 +116,7 @@ fn execute_on(
     let shown = !common.quiet && !execution.writes_to_terminal();
     let summary =
         progress::show_during(&engine.runtime().progress, shown, || execution.run(engine, started))?;
-    let spilled_bytes = engine.runtime().spill_folder.bytes_written();
-    Ok(Some(Summary { peak_memory_bytes: peak_memory(), spilled_bytes, ..summary }))
+    Ok(Some(summary.with_resources_of(engine)))
 }
 
 fn tell_summary(summary: &Summary, common: &Common) {
@@ -143,7 +146,6 @@ fn create_report(path: &Path) -> Result<OutputFile> {
 }
 
 fn write_report(mut file: OutputFile, summary: &Summary) -> Result<()> {
-    let json = serde_json::to_string_pretty(summary).map_err(Error::internal)?;
-    file.append(format!("{json}\n").as_bytes())?;
+    file.append(format!("{}\n", summary.to_json()?).as_bytes())?;
     file.publish()
 }

@@ -12,6 +12,7 @@ use std::future::Future;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use datafusion::execution::disk_manager::DiskManagerBuilder;
@@ -116,6 +117,7 @@ pub(crate) struct Engine {
     runtime: Arc<Runtime>,
     state: SessionState,
     is_cancellable: bool,
+    is_interrupted: Option<fn() -> bool>,
 }
 
 impl Engine {
@@ -125,7 +127,7 @@ impl Engine {
         let tokio = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build();
         let tokio = tokio.map_err(|cause| Error::io("start", "threads", &cause))?;
         let runtime = Arc::new(Runtime::new(settings, Pool::new(threads)?)?);
-        Ok(Self { tokio, state: runtime.session()?, runtime, is_cancellable: false })
+        Ok(Self { tokio, state: runtime.session()?, runtime, is_cancellable: false, is_interrupted: None })
     }
 
     pub fn runtime(&self) -> &Arc<Runtime> {
@@ -167,12 +169,29 @@ impl Engine {
         self
     }
 
+    /// For a host program that handles signals itself, and is asked from time to time whether to stop.
+    pub fn asking(self, is_interrupted: Option<fn() -> bool>) -> Self {
+        Self { is_interrupted, ..self }
+    }
+
+    async fn interruption(&self) {
+        match self.is_interrupted {
+            Some(is_interrupted) => {
+                while !is_interrupted() {
+                    tokio::time::sleep(Duration::from_millis(50)).await;
+                }
+            }
+            None if self.is_cancellable && tokio::signal::ctrl_c().await.is_ok() => {}
+            None => std::future::pending().await,
+        }
+    }
+
     /// As [`block_on`](Self::block_on), for work that may be cancelled.
     pub fn complete<T>(&self, future: impl Future<Output = Result<T>>) -> Result<T> {
         self.block_on(async {
             tokio::select! {
                 result = future => result,
-                Ok(()) = async { tokio::signal::ctrl_c().await }, if self.is_cancellable => Err(Error::usage("cancelled")),
+                () = self.interruption() => Err(Error::usage("cancelled")),
             }
         })
     }

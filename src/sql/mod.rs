@@ -13,7 +13,7 @@ use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::SessionContext;
 
-pub(crate) use self::results::{job_table, logical_table};
+pub(crate) use self::results::{job_execution, job_table, logical_execution, logical_table};
 use crate::dataset::{DataSet, Format};
 use crate::error::{Error, Result};
 use crate::execution::Report;
@@ -67,6 +67,16 @@ pub(crate) fn table(name: &str, data_sets: &[DataSet], raw: bool) -> Result<Arc<
         Format::Parquet if !files::has_repeats(&data_sets) => files::parquet(&data_sets),
         _ => files::other(name, data_sets),
     }
+}
+
+/// A table whose rows come in the order of the files. Records with no layout have the raw columns.
+pub(crate) fn ordered_table(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
+    let first = data_sets.first().ok_or_else(|| Error::usage("there is no data set to read"))?;
+    let name = first.path.to_string_lossy();
+    if data_sets.iter().all(|data_set| data_set.format() == Format::Parquet) {
+        return files::other(&name, expand_patterns(data_sets)?);
+    }
+    table(&name, data_sets, first.format() == Format::Records && first.layout.is_none())
 }
 
 /// A path that names no file may be a pattern, whose files come in the order of their names.

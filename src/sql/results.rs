@@ -49,6 +49,17 @@ fn split<'a>(arguments: &[&'a str], known: &[&str]) -> Result<(Options<'a>, Vec<
 }
 
 pub(crate) fn job_table(path: &Path, arguments: &[&str]) -> Result<Arc<dyn TableProvider>> {
+    let (chosen, prepare) = job_to(path, arguments, TYPED)?;
+    ResultTable::open(&chosen, prepare)
+}
+
+/// The job of [`job_table`], with its chosen output going to a data set.
+pub(crate) fn job_execution(path: &Path, arguments: &[&str], to: &str) -> Result<RoutedExecution> {
+    job_to(path, arguments, to)?.1()
+}
+
+/// Also gives the name of the chosen output.
+fn job_to(path: &Path, arguments: &[&str], to: &str) -> Result<(String, Box<Prepare>)> {
     let (given, mut bindings) = split(arguments, &["--dialect", "--ebcdic-order", "--run-date", "--output"])?;
     let value = |wanted: &str| given.iter().rev().find(|(name, _)| *name == wanted).map(|(_, value)| *value);
     let dialect = match value("--dialect").unwrap_or("dfsort").to_ascii_lowercase().as_str() {
@@ -74,20 +85,26 @@ pub(crate) fn job_table(path: &Path, arguments: &[&str]) -> Result<Arc<dyn Table
             ))
             .help(format!("to query it, give '--output={output}'")));
         }
-        bindings.push(format!(
-            "{output}={}",
-            if output.eq_ignore_ascii_case(chosen) { TYPED } else { "/dev/null" }
-        ));
+        bindings
+            .push(format!("{output}={}", if output.eq_ignore_ascii_case(chosen) { to } else { "/dev/null" }));
     }
     let bindings = Bindings::parse(&bindings)?;
-    ResultTable::open(chosen, Box::new(move || job::prepare(text.clone(), &bindings, options)))
+    Ok((chosen.into(), Box::new(move || job::prepare(text.clone(), &bindings, options))))
 }
 
 pub(crate) fn logical_table(path: &Path, arguments: &[&str]) -> Result<Arc<dyn TableProvider>> {
+    ResultTable::open("", logical_to(path, arguments, TYPED)?)
+}
+
+pub(crate) fn logical_execution(path: &Path, arguments: &[&str], to: &str) -> Result<RoutedExecution> {
+    logical_to(path, arguments, to)?()
+}
+
+fn logical_to(path: &Path, arguments: &[&str], to: &str) -> Result<Box<Prepare>> {
     let (keys, bindings) = split(arguments, &["--key"])?;
     let key: Vec<String> = keys.iter().map(|(_, value)| value.to_string()).collect();
-    let (path, bindings, output) = (path.to_path_buf(), Bindings::parse(&bindings)?, TYPED.parse()?);
-    ResultTable::open("", Box::new(move || Ok(dds::prepare(&path, &bindings, Some(&output), &key)?.into())))
+    let (path, bindings, output) = (path.to_path_buf(), Bindings::parse(&bindings)?, to.parse()?);
+    Ok(Box::new(move || Ok(dds::prepare(&path, &bindings, Some(&output), &key)?.into())))
 }
 
 struct ResultTable {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::AsArray;
-use datafusion::catalog::MemorySchemaProvider;
+use datafusion::catalog::{MemorySchemaProvider, TableProvider};
 use datafusion::common::{Location, TableReference};
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::{DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder};
@@ -20,6 +20,7 @@ use crate::error::{Error, Result};
 use crate::execution::{Output, RoutedExecution};
 use crate::route::Route;
 use crate::sink::Sink;
+use crate::summary::Summary;
 use crate::text::printable;
 
 const RAW: &str = "raw";
@@ -106,11 +107,39 @@ impl Session {
                     texts.flat_map(str::lines).map(|line| format!("{}\n", printable(line))).collect();
                 Ok(if text.is_empty() { Outcome::Done } else { Outcome::Print(text) })
             }
-            _ => self.query(with_unique_names(plan)?, output),
+            _ => Ok(Outcome::Run(Box::new(self.query(with_unique_names(plan)?, output)?))),
         }
     }
 
-    fn query(&self, plan: LogicalPlan, output: Option<&DataSet>) -> Result<Outcome> {
+    /// Carries out the statements before the last, which must give rows.
+    pub async fn last_query(&self, source: &Source) -> Result<LogicalPlan> {
+        let no_rows = || Error::usage("these statements give no rows").help("end them with a query");
+        let mut statements = Self::parse(source)?;
+        let last = statements.pop().ok_or_else(no_rows)?;
+        for statement in statements {
+            if !matches!(self.prepare(statement, source, None).await?, Outcome::Done) {
+                return Err(Error::usage("only the last statement may give rows"));
+            }
+        }
+        match self.context.state().statement_to_plan(last).await.map_err(|error| located(error, source))? {
+            LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Ddl(_) | LogicalPlan::Statement(_) => {
+                Err(no_rows())
+            }
+            explained @ (LogicalPlan::Explain(_) | LogicalPlan::Analyze(_)) => Ok(explained),
+            plan => with_unique_names(plan),
+        }
+    }
+
+    pub fn add_table(&self, name: &str, table: Arc<dyn TableProvider>) -> Result<()> {
+        Ok(self.context.register_table(TableReference::bare(name.to_lowercase()), table).map(drop)?)
+    }
+
+    /// For when a query's rows have all been read, and not by [`query`](Self::query).
+    pub fn complete(&self, summary: &mut Summary) -> Result<()> {
+        self.reports.complete(summary)
+    }
+
+    pub fn query(&self, plan: LogicalPlan, output: Option<&DataSet>) -> Result<RoutedExecution> {
         let columns = schema_of(&plan);
         let (encode, sink) =
             match output.map(|output| Ok::<_, Error>((output, Sink::typed(output, &[])?))).transpose()? {
@@ -126,14 +155,7 @@ impl Session {
             (vec![Output { name: "OUT".into(), sink, schema, decode: encode }], self.reports.clone());
         let report = Box::new(move |summary: &mut _| reports.complete(summary));
         let (route, description) = (Route::default(), String::new());
-        Ok(Outcome::Run(Box::new(RoutedExecution {
-            plan,
-            route,
-            outputs,
-            description,
-            input_bytes: None,
-            report,
-        })))
+        Ok(RoutedExecution { plan, route, outputs, description, input_bytes: None, report })
     }
 
     /// Those of tables, columns and functions, for completion.

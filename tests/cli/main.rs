@@ -13,6 +13,7 @@ mod fuzzed;
 mod icetool;
 mod inspect;
 mod jcl;
+mod manual;
 mod records;
 mod sql;
 mod statements;

@@ -1,0 +1,17 @@
+"""The `ironjoin` command, which the wheel installs."""
+
+import signal
+import sys
+
+from . import _native
+
+
+def main() -> None:
+    # Python's own handler would only take note of Ctrl-C.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.exit(_native.main(["ironjoin", *sys.argv[1:]]))
+
+
+if __name__ == "__main__":
+    main()
