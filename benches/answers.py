@@ -34,9 +34,7 @@ class Answer:
             return
         frame = pl.DataFrame(arrow.rename_columns(self.columns))
         # The tools choose different widths for the same integers.
-        frame = frame.cast(
-            {name: pl.Int64 for name, kind in frame.schema.items() if kind.is_integer()}
-        )
+        frame = frame.cast({name: pl.Int64 for name, kind in frame.schema.items() if kind.is_integer()})
         hashes = frame.hash_rows().to_numpy()
         self.rows += len(hashes)
         # Mixed again, so that values that swap rows cannot cancel out in the sum.
@@ -69,10 +67,7 @@ def of_parquet(path: Path, key_columns: list[str]) -> Answer:
 def expected(workload: Workload, folder: Path) -> Answer:
     # Polars promises the same hashes only within a version.
     saved = folder / f"{workload.name}.polars-{pl.__version__}.answer"
-    code = [
-        Path(__file__).with_name(f"{name}.py")
-        for name in ("answers", "conversions", "joins", "queries", "tables")
-    ]
+    code = [Path(__file__).with_name(f"{name}.py") for name in ("answers", "conversions", "joins", "queries", "tables")]
     if stale(saved, *code, *(table.raw(folder) for table in workload.tables)):
         answer = Answer()
         for records, arrow in workload.expected(folder):

@@ -33,9 +33,7 @@ class Bench:
     def folder(self) -> Path:
         return self.inputs.folder
 
-    def prepare(
-        self, checked: Sequence[Workload], raced: bool, read: Sequence[Workload]
-    ) -> None:
+    def prepare(self, checked: Sequence[Workload], raced: bool, read: Sequence[Workload]) -> None:
         for workload in [*checked, *read]:
             for table in workload.tables:
                 self.inputs.make(table)
@@ -54,9 +52,7 @@ class Bench:
         )
 
     def input_bytes(self, workload: Workload) -> int:
-        return sum(
-            table.extract(self.folder).stat().st_size for table in workload.tables
-        )
+        return sum(table.extract(self.folder).stat().st_size for table in workload.tables)
 
     def note(self, subject: str, problems: Iterable[str]) -> None:
         self.problems += [f"{problem}: {subject}" for problem in problems]
@@ -138,15 +134,11 @@ class Bench:
     def peers(self, workload: Workload, names: Sequence[str]) -> dict[str, Run]:
         if not self.with_peers:
             return {}
-        timings = time_peers(
-            names, workload, self.folder, self.outputs, self.runs, self.thorough
-        )
+        timings = time_peers(names, workload, self.folder, self.outputs, self.runs, self.thorough)
         expected, runs = answers.expected(workload, self.folder), {}
         for peer, timing in timings.items():
             output = self.outputs / f"{peer}.parquet"
-            runs[peer] = Run(
-                timing.seconds, timing.runs, output_bytes=output.stat().st_size
-            )
+            runs[peer] = Run(timing.seconds, timing.runs, output_bytes=output.stat().st_size)
             self.note(
                 f"{workload.name}, {peer}",
                 checks.rows(output, expected, workload.key_columns(), stable=False),

@@ -16,9 +16,7 @@ def records(path: Path, expected: Answer) -> Iterator[str]:
         yield "the records are not the expected bytes"
 
 
-def rows(
-    path: Path, expected: Answer, key_columns: list[str], stable: bool
-) -> Iterator[str]:
+def rows(path: Path, expected: Answer, key_columns: list[str], stable: bool) -> Iterator[str]:
     """Unless the order is `stable`, rows with equal keys may come in any order."""
     found = answers.of_parquet(path, key_columns)
     if found.rows != expected.rows:
@@ -37,16 +35,11 @@ def parquet_form(path: Path) -> Iterator[str]:
     """Every column chunk that has a value has its minimum and maximum, and the codec is Snappy."""
     metadata = pq.read_metadata(path)
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-    chunks = [
-        group.column(index) for group in groups for index in range(group.num_columns)
-    ]
+    chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
     bare = {
         chunk.path_in_schema
         for chunk in chunks
-        if not (
-            chunk.statistics
-            and (chunk.statistics.has_min_max or chunk.statistics.num_values == 0)
-        )
+        if not (chunk.statistics and (chunk.statistics.has_min_max or chunk.statistics.num_values == 0))
     }
     if bare:
         yield f"Parquet has no statistics for {', '.join(sorted(bare))}"

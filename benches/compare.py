@@ -26,11 +26,7 @@ IRONJOIN = os.environ.get("IRONJOIN", str(TARGET / "release" / "ironjoin"))
 def machine() -> dict[str, object]:
     details = Path("/proc/cpuinfo")
     lines = details.read_text().splitlines() if details.exists() else []
-    models = (
-        line.partition(":")[2].strip()
-        for line in lines
-        if line.startswith("model name")
-    )
+    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return {
         "processor": next(models, platform.machine()),
         "cores": os.cpu_count(),
@@ -83,10 +79,7 @@ def run_group(name: str, bench: Bench, json: Path) -> bool:
             print(case, flush=True)
     except Failed as failure:
         bench.problems.append(str(failure))
-    print(
-        "\n".join(f"  WRONG: {problem}" for problem in bench.problems)
-        or "  the answers agree"
-    )
+    print("\n".join(f"  WRONG: {problem}" for problem in bench.problems) or "  the answers agree")
     details = {
         "scale": bench.inputs.scale,
         "machine": machine(),
@@ -126,10 +119,7 @@ def main() -> int:
                 flush=True,
             )
     if not options.prepare:
-        print(
-            f"results are in {options.json}"
-            + (f"; WRONG: {', '.join(wrong)}" if wrong else "")
-        )
+        print(f"results are in {options.json}" + (f"; WRONG: {', '.join(wrong)}" if wrong else ""))
     return 1 if wrong else 0
 
 

@@ -10,8 +10,7 @@ from tables import TXNS, Table, chunks, decode
 from workloads import Piece
 
 WIDE_FIELDS = tuple(
-    replace(field, name=f"{field.name}_{index + 1}")
-    for index, field in enumerate((TXNS.fields * 1500)[:1500])
+    replace(field, name=f"{field.name}_{index + 1}") for index, field in enumerate((TXNS.fields * 1500)[:1500])
 )
 WIDE = Table("wide", sum(field.length for field in WIDE_FIELDS), WIDE_FIELDS)
 

@@ -25,10 +25,7 @@ from workloads import Workload, bindings
 SPILL_LIMIT = 256 * MIB
 SHAPE_LIMIT = 64 * MIB
 TENFOLD_LIMIT = 2048 * MIB
-RECONCILE_PARTS = {
-    f"MARK{mark}": replace(RECONCILE, name=f"reconcile-{mark}", only_mark=mark)
-    for mark in MARKS
-}
+RECONCILE_PARTS = {f"MARK{mark}": replace(RECONCILE, name=f"reconcile-{mark}", only_mark=mark) for mark in MARKS}
 
 
 def race(workload: Workload, goal: float, bench: Bench, sized: bool = True) -> Case:
@@ -41,12 +38,8 @@ def race(workload: Workload, goal: float, bench: Bench, sized: bool = True) -> C
     if peers:
         fastest = min(run.seconds for run in peers.values())
         size = ours.output_bytes / peers["duckdb"].output_bytes
-        case.figures["fastest peer / ironjoin"] = Figure(
-            fastest / ours.seconds, at_least=goal
-        )
-        case.figures["Parquet size / DuckDB's"] = Figure(
-            size, at_most=1.2 if sized else None
-        )
+        case.figures["fastest peer / ironjoin"] = Figure(fastest / ours.seconds, at_least=goal)
+        case.figures["Parquet size / DuckDB's"] = Figure(size, at_most=1.2 if sized else None)
     return case
 
 
@@ -60,12 +53,8 @@ def both_ways(workload: Workload, goal: float, bench: Bench) -> Iterator[Case]:
     records = case.runs["ironjoin to records"] = bench.ironjoin(workload, "records")
     floor = case.runs["floor"] = bench.floor(workload, records.output_bytes)
     peak = max(run.peak_bytes for run in case.runs.values())
-    case.figures["records / floor"] = Figure(
-        records.seconds / floor.seconds, at_most=3.5 if is_join else None
-    )
-    case.figures["peak memory / inputs"] = Figure(
-        peak / bench.input_bytes(workload), at_most=1.5 if is_join else None
-    )
+    case.figures["records / floor"] = Figure(records.seconds / floor.seconds, at_most=3.5 if is_join else None)
+    case.figures["peak memory / inputs"] = Figure(peak / bench.input_bytes(workload), at_most=1.5 if is_join else None)
     yield case
 
 
@@ -82,8 +71,7 @@ def logical_file(bench: Bench) -> Iterator[Case]:
 
 def outfil(bench: Bench) -> Iterator[Case]:
     statements = "".join(
-        f"  OUTFIL FNAMES={name},INCLUDE=(101,1,CH,EQ,C'{part.only_mark}')\n"
-        for name, part in RECONCILE_PARTS.items()
+        f"  OUTFIL FNAMES={name},INCLUDE=(101,1,CH,EQ,C'{part.only_mark}')\n" for name, part in RECONCILE_PARTS.items()
     )
     for form, suffix in FORMS.items():
         one = bench.ironjoin(RECONCILE, form)
@@ -117,9 +105,7 @@ def sorted_inputs(bench: Bench) -> Iterator[Case]:
 def threads(bench: Bench) -> Iterator[Case]:
     for join in MAIN_JOINS:
         for form in FORMS:
-            one, two = (
-                bench.ironjoin(join, form, "--threads", count) for count in "12"
-            )
+            one, two = (bench.ironjoin(join, form, "--threads", count) for count in "12")
             # Amdahl's law: two threads take (1 + serial) / 2 of one thread's time.
             serial = min(max(2 * two.seconds / one.seconds - 1, 0), 1)
             figures = {
@@ -148,14 +134,8 @@ def simd(bench: Bench) -> Iterator[Case]:
     for join in MAIN_JOINS:
         for form in FORMS:
             best = bench.ironjoin(join, form)
-            capped = {
-                level: bench.ironjoin(join, form, simd=level)
-                for level in ("avx2", "portable")
-            }
-            figures = {
-                f"{level} / default": Figure(run.seconds / best.seconds)
-                for level, run in capped.items()
-            }
+            capped = {level: bench.ironjoin(join, form, simd=level) for level in ("avx2", "portable")}
+            figures = {f"{level} / default": Figure(run.seconds / best.seconds) for level, run in capped.items()}
             yield Case(f"{join.name} to {form}", {"default": best} | capped, figures)
 
 
@@ -167,9 +147,7 @@ def spill(bench: Bench) -> Iterator[Case]:
                 bench.ironjoin(join, form, *bench.memory(SPILL_LIMIT)),
             )
             figures = {
-                "spilling / in memory": Figure(
-                    limited.seconds / free.seconds, at_most=2.5
-                ),
+                "spilling / in memory": Figure(limited.seconds / free.seconds, at_most=2.5),
                 "peak MiB": Figure(limited.peak_bytes / MIB, at_most=400),
                 "spilled MB": Figure(limited.spilled_bytes / 1e6),
             }
@@ -186,9 +164,7 @@ def tenfold(join: Join, bench: Bench) -> Iterator[Case]:
         folder, output = Path(name), Path(name) / "out.dat"
         for table in join.tables:
             generate(bench.inputs.ironjoin, table.name, bench.inputs.scale * 10, folder)
-        growth = sum(
-            table.raw(folder).stat().st_size for table in join.tables
-        ) / bench.input_bytes(join)
+        growth = sum(table.raw(folder).stat().st_size for table in join.tables) / bench.input_bytes(join)
         large = bench.time(
             [*join.arguments(folder, output), *bench.memory(TENFOLD_LIMIT)],
             [output],
@@ -198,15 +174,11 @@ def tenfold(join: Join, bench: Bench) -> Iterator[Case]:
         bench.note(f"{join.name} at ten times the size", check(join, folder, output))
     assert large.cpu_seconds and small.cpu_seconds
     figures = {
-        "CPU per record, large / small": Figure(
-            large.cpu_seconds / growth / small.cpu_seconds, at_most=1.5
-        ),
+        "CPU per record, large / small": Figure(large.cpu_seconds / growth / small.cpu_seconds, at_most=1.5),
         "peak MiB": Figure(large.peak_bytes / MIB),
         "spilled MB": Figure(large.spilled_bytes / 1e6),
     }
-    yield Case(
-        join.name, {"small, spilling": small, "ten times the size": large}, figures
-    )
+    yield Case(join.name, {"small, spilling": small, "ten times the size": large}, figures)
 
 
 def tenfold_convert(bench: Bench) -> Iterator[Case]:
@@ -215,16 +187,8 @@ def tenfold_convert(bench: Bench) -> Iterator[Case]:
     command = ["convert", f"-,{TXNS.attributes(bench.folder)}", str(output)]
     run = bench.time(command, [output], runs=1, piped=[TXNS.raw(bench.folder)] * 10)
     records, name = TXNS.records(bench.folder), "txn_owner"
-    total = sum(
-        int(TXNS.field(name).numbers(chunk[:, TXNS.place(name)]).sum())
-        for chunk in chunks(records)
-    )
-    found = (
-        pl.scan_parquet(output)
-        .select(pl.len(), pl.col(name).sum())
-        .collect(engine="streaming")
-        .row(0)
-    )
+    total = sum(int(TXNS.field(name).numbers(chunk[:, TXNS.place(name)]).sum()) for chunk in chunks(records))
+    found = pl.scan_parquet(output).select(pl.len(), pl.col(name).sum()).collect(engine="streaming").row(0)
     if found != (expected := (10 * len(records), 10 * total)):
         bench.note(
             "convert at ten times the size",
@@ -243,19 +207,11 @@ def shapes(bench: Bench) -> Iterator[Case]:
     random_pace: dict[str, float] = {}
     for join in [*(shape.join() for shape in SHAPES), PIPE]:
         case = Case(join.name.removeprefix("shape-"))
-        piped, answer_of = (
-            ([join.f2.table.raw(bench.folder)], RANDOM.join())
-            if join is PIPE
-            else ([], join)
-        )
+        piped, answer_of = ([join.f2.table.raw(bench.folder)], RANDOM.join()) if join is PIPE else ([], join)
         for mode, options in modes.items():
-            run = case.runs[mode] = bench.ironjoin(
-                join, "records", *options, piped=piped, answer_of=answer_of
-            )
+            run = case.runs[mode] = bench.ironjoin(join, "records", *options, piped=piped, answer_of=answer_of)
             pace = run.seconds / (bench.input_bytes(join) + run.output_bytes)
-            case.figures[f"per byte / random, {mode}"] = Figure(
-                pace / random_pace.setdefault(mode, pace), at_most=3
-            )
+            case.figures[f"per byte / random, {mode}"] = Figure(pace / random_pace.setdefault(mode, pace), at_most=3)
         case.figures["spilled MB"] = Figure(case.runs["spilling"].spilled_bytes / 1e6)
         yield case
 
@@ -273,17 +229,10 @@ def sql_joins(bench: Bench) -> Iterator[Case]:
             *query.table_bindings(bench.folder),
             "--quiet",
         ]
-        plan = subprocess.run(
-            explain, check=True, capture_output=True, text=True
-        ).stdout
-        figures = {
-            f"{peer} / ironjoin": Figure(run.seconds / ours.seconds)
-            for peer, run in peers.items()
-        }
+        plan = subprocess.run(explain, check=True, capture_output=True, text=True).stdout
+        figures = {f"{peer} / ironjoin": Figure(run.seconds / ours.seconds) for peer, run in peers.items()}
         operators = ", ".join(sorted(set(re.findall(r"\w+JoinExec", plan))))
-        yield Case(
-            query.name, {"ironjoin": ours} | peers, figures, {"operator": operators}
-        )
+        yield Case(query.name, {"ironjoin": ours} | peers, figures, {"operator": operators})
 
 
 @dataclass(frozen=True)
@@ -297,35 +246,21 @@ class Group:
 
 
 GROUPS = {
-    **{
-        join.name: Group(partial(both_ways, join, 2.2), [join], raced=True)
-        for join in MAIN_JOINS
-    },
+    **{join.name: Group(partial(both_ways, join, 2.2), [join], raced=True) for join in MAIN_JOINS},
     "analytics": Group(partial(to_parquet, ANALYTICS, 1.3), [ANALYTICS], raced=True),
-    **{
-        each.name: Group(partial(both_ways, each, 1.0), [each], raced=True)
-        for each in CONVERSIONS
-    },
+    **{each.name: Group(partial(both_ways, each, 1.0), [each], raced=True) for each in CONVERSIONS},
     "sort": Group(partial(to_parquet, SORT, 1.0), [SORT], raced=True),
     "logical-file": Group(logical_file, [MASTER_DETAIL, DETAIL]),
     "outfil": Group(outfil, [RECONCILE, *RECONCILE_PARTS.values()]),
-    "sorted": Group(
-        sorted_inputs, MAIN_JOINS, read=[presorted(join) for join in MAIN_JOINS]
-    ),
+    "sorted": Group(sorted_inputs, MAIN_JOINS, read=[presorted(join) for join in MAIN_JOINS]),
     "threads": Group(threads, MAIN_JOINS),
     "hundred-records": Group(hundred_records, [HUNDRED_RECORDS]),
     "simd": Group(simd, MAIN_JOINS),
     "spill": Group(spill, MAIN_JOINS),
     "shapes": Group(shapes, [shape.join() for shape in SHAPES]),
-    **{
-        join.name: Group(partial(to_parquet, join, 1.0), [join], raced=True)
-        for join in UNUSUAL_JOINS
-    },
+    **{join.name: Group(partial(to_parquet, join, 1.0), [join], raced=True) for join in UNUSUAL_JOINS},
     "sql-joins": Group(sql_joins, SQL_JOINS, raced=True),
     # Last, because they push the other inputs out of the page cache.
     "tenfold-convert": Group(tenfold_convert, [], read=[CONVERT]),
-    **{
-        f"tenfold-{join.name}": Group(partial(tenfold, join), [join])
-        for join in MAIN_JOINS
-    },
+    **{f"tenfold-{join.name}": Group(partial(tenfold, join), [join]) for join in MAIN_JOINS},
 }

@@ -49,16 +49,8 @@ def in_key_order(side: Side, folder: Path) -> Iterator[bytes]:
         yield records.take(order[first : first + CHUNK], axis=0).tobytes()
 
 
-UNSORTED = {
-    sorted_side(side).table.name: side
-    for join in MAIN_JOINS
-    for side in (join.f1, join.f2)
-}
-SHAPED = {
-    shape.table(side).name: partial(shape.records, side)
-    for shape in shapes.SHAPES
-    for side in ("f1", "f2")
-}
+UNSORTED = {sorted_side(side).table.name: side for join in MAIN_JOINS for side in (join.f1, join.f2)}
+SHAPED = {shape.table(side).name: partial(shape.records, side) for shape in shapes.SHAPES for side in ("f1", "f2")}
 
 
 def generate(ironjoin: str, name: str, scale: float, folder: Path) -> None:
@@ -111,9 +103,7 @@ class Inputs:
                 partial(conversions.side_by_side, self.folder),
             )
         elif table.name in SHAPED:
-            self._derive(
-                table, Path(shapes.__file__), partial(SHAPED[table.name], self.scale)
-            )
+            self._derive(table, Path(shapes.__file__), partial(SHAPED[table.name], self.scale))
         else:
             self._derive(
                 table,
@@ -132,18 +122,12 @@ class Inputs:
             self.folder / f"{table.name}.done",
             generator_version(self.ironjoin, table.name),
         )
-        if not (
-            done.exists()
-            and done.read_text() == current
-            and table.raw(self.folder).exists()
-        ):
+        if not (done.exists() and done.read_text() == current and table.raw(self.folder).exists()):
             done.unlink(missing_ok=True)
             generate(self.ironjoin, table.name, self.scale, self.folder)
             done.write_text(current)
 
-    def _derive(
-        self, table: Table, source: Path, pieces: Callable[[], Iterable[bytes]]
-    ) -> None:
+    def _derive(self, table: Table, source: Path, pieces: Callable[[], Iterable[bytes]]) -> None:
         if stale(table.raw(self.folder), source):
             table.write_copybook(self.folder)
             publish(table.raw(self.folder), pieces())

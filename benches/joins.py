@@ -58,9 +58,7 @@ class Side:
             )
         elif keys.dtype.kind == "S":
             # Comparing bytes is slow, so a sort on the first eight leaves little for it to do.
-            order = np.argsort(
-                keys.astype("S8").view(">u8").astype(np.uint64), kind="stable"
-            )
+            order = np.argsort(keys.astype("S8").view(">u8").astype(np.uint64), kind="stable")
         else:
             order = np.arange(len(keys))
         order = order[np.argsort(keys[order], kind="stable")]
@@ -70,11 +68,7 @@ class Side:
         """The moved bytes, with neighbouring fields as one span."""
         spans: list[slice] = []
         for place in map(self.table.place, self.moved):
-            start = (
-                spans.pop().start
-                if spans and spans[-1].stop == place.start
-                else place.start
-            )
+            start = spans.pop().start if spans and spans[-1].stop == place.start else place.start
             spans.append(slice(start, place.stop))
         return spans
 
@@ -104,13 +98,9 @@ def pairs(f1: Side, f2: Side, outer: bool, folder: Path) -> tuple[Rows, Rows]:
     first = np.searchsorted(keys2, keys1, "left")
     matches = np.searchsorted(keys2, keys1, "right") - first
     counts = np.maximum(matches, 1) if outer else matches
-    places = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(
-        counts.sum()
-    )
+    places = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
     rows1 = np.repeat(order1, counts)
-    rows2 = np.where(
-        np.repeat(matches, counts) > 0, order2.take(places, mode="clip"), -1
-    )
+    rows2 = np.where(np.repeat(matches, counts) > 0, order2.take(places, mode="clip"), -1)
     if not outer:
         return rows1, rows2
     alone = np.ones(len(keys2), np.bool_)
@@ -141,15 +131,8 @@ class Join:
     def statements(self) -> str:
         sides = {"F1": self.f1, "F2": self.f2}
         promise = ",SORTED" if self.presorted else ""
-        lines = [
-            f"JOINKEYS FILE={name},FIELDS=({side.key_operand()}){promise}"
-            for name, side in sides.items()
-        ]
-        items = [
-            f"{name}:{side.position(span)}"
-            for name, side in sides.items()
-            for span in side.spans()
-        ]
+        lines = [f"JOINKEYS FILE={name},FIELDS=({side.key_operand()}){promise}" for name, side in sides.items()]
+        items = [f"{name}:{side.position(span)}" for name, side in sides.items() for span in side.spans()]
         if self.f2.table.variable:
             # The RDW leads, and the last span runs to the end of the record.
             items = ["F2:1,4", *items[:-1], items[-1].partition(",")[0]]
@@ -173,44 +156,23 @@ class Join:
         return [*self.job(folder), *bindings(SORTOUT=output)]
 
     def _name(self, side: str, field: str) -> str:
-        return (
-            f"{side}_{field}"
-            if field in self.f1.moved and field in self.f2.moved
-            else field
-        )
+        return f"{side}_{field}" if field in self.f1.moved and field in self.f2.moved else field
 
     def _columns(self) -> list[tuple[str, str]]:
-        return [("f1", field) for field in self.f1.moved] + [
-            ("f2", field) for field in self.f2.moved
-        ]
+        return [("f1", field) for field in self.f1.moved] + [("f2", field) for field in self.f2.moved]
 
     def key_columns(self) -> list[str]:
         """The output columns that hold the key, and so must come in the same order from every tool."""
         sides = [("f1", self.f1), ("f2", self.f2)]
-        return [
-            self._name(name, key)
-            for name, side in sides
-            for key in side.keys
-            if key in side.moved
-        ]
+        return [self._name(name, key) for name, side in sides for key in side.keys if key in side.moved]
 
     def sql(self) -> str:
-        columns = [
-            f"{side}.{field} AS {self._name(side, field)}"
-            for side, field in self._columns()
-        ]
-        keys = [
-            (f"f1.{left}", f"f2.{right}")
-            for left, right in zip(self.f1.keys, self.f2.keys, strict=True)
-        ]
+        columns = [f"{side}.{field} AS {self._name(side, field)}" for side, field in self._columns()]
+        keys = [(f"f1.{left}", f"f2.{right}") for left, right in zip(self.f1.keys, self.f2.keys, strict=True)]
         if self.outer:
-            cases = (
-                f"WHEN {keys[0][1]} IS NULL THEN '1' WHEN {keys[0][0]} IS NULL THEN '2'"
-            )
+            cases = f"WHEN {keys[0][1]} IS NULL THEN '1' WHEN {keys[0][0]} IS NULL THEN '2'"
             columns.append(f"CASE {cases} ELSE 'B' END AS {INDICATOR.name}")
-        order = [
-            f"coalesce({left}, {right})" if self.outer else left for left, right in keys
-        ]
+        order = [f"coalesce({left}, {right})" if self.outer else left for left, right in keys]
         return (
             f"SELECT {', '.join(columns)} FROM {self.f1.table.name} f1"
             f" {'FULL JOIN' if self.outer else 'JOIN'} {self.f2.table.name} f2"
@@ -218,28 +180,17 @@ class Join:
         )
 
     def polars(self, folder: Path) -> pl.LazyFrame:
-        f1 = pl.scan_parquet(self.f1.table.parquet(folder)).select(
-            pl.all().name.prefix("f1.")
-        )
-        f2 = pl.scan_parquet(self.f2.table.parquet(folder)).select(
-            pl.all().name.prefix("f2.")
-        )
+        f1 = pl.scan_parquet(self.f1.table.parquet(folder)).select(pl.all().name.prefix("f1."))
+        f2 = pl.scan_parquet(self.f2.table.parquet(folder)).select(pl.all().name.prefix("f2."))
         left, right = (
             [f"f1.{key}" for key in self.f1.keys],
             [f"f2.{key}" for key in self.f2.keys],
         )
-        columns = [
-            pl.col(f"{side}.{field}").alias(self._name(side, field))
-            for side, field in self._columns()
-        ]
+        columns = [pl.col(f"{side}.{field}").alias(self._name(side, field)) for side, field in self._columns()]
         if not self.outer:
             return f1.join(f2, left_on=left, right_on=right).sort(left).select(columns)
         only_f1 = pl.when(pl.col(right[0]).is_null()).then(pl.lit("1"))
-        indicator = (
-            only_f1.when(pl.col(left[0]).is_null())
-            .then(pl.lit("2"))
-            .otherwise(pl.lit("B"))
-        )
+        indicator = only_f1.when(pl.col(left[0]).is_null()).then(pl.lit("2")).otherwise(pl.lit("B"))
         joined = f1.join(f2, left_on=left, right_on=right, how="full")
         order = [pl.coalesce(pair) for pair in zip(left, right, strict=True)]
         return joined.sort(order).select(*columns, indicator.alias(INDICATOR.name))
@@ -270,15 +221,9 @@ class Join:
                 fields = [side.table.field(field) for field in side.moved if self.typed]
                 with_nulls = pa.array(np.arange(len(rows)), mask=rows < 0)
                 for field, values in decode(fields, parts[-1]).items():
-                    columns[self._name(name, field)] = (
-                        values.take(with_nulls) if self.outer else values
-                    )
+                    columns[self._name(name, field)] = values.take(with_nulls) if self.outer else values
             if self.outer:
-                parts.append(
-                    np.frombuffer(MARKS.encode("cp037"), np.uint8)[
-                        all_marks[piece], np.newaxis
-                    ]
-                )
+                parts.append(np.frombuffer(MARKS.encode("cp037"), np.uint8)[all_marks[piece], np.newaxis])
                 columns |= decode([INDICATOR], parts[-1])
             yield np.hstack(parts), pa.table(columns)
 

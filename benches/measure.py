@@ -31,9 +31,7 @@ class Failed(Exception):
     """A command that was being measured did not succeed."""
 
 
-def process(
-    command: Sequence[str], piped: Sequence[Path] = (), simd: str | None = None
-) -> Usage:
+def process(command: Sequence[str], piped: Sequence[Path] = (), simd: str | None = None) -> Usage:
     """One run of a whole process, with the `piped` files on its standard input."""
     # A child's peak starts from its parent's size, so a small process must be the parent.
     launcher = [sys.executable, "-S", __file__, *command]
@@ -70,17 +68,11 @@ def floor(inputs: Sequence[Path], size: int, output: Path, runs: int) -> float:
 
 def main(command: list[str]) -> int:
     start = time.perf_counter()
-    child = os.posix_spawnp(
-        command[0], command, os.environ, file_actions=[(os.POSIX_SPAWN_DUP2, 2, 1)]
-    )
+    child = os.posix_spawnp(command[0], command, os.environ, file_actions=[(os.POSIX_SPAWN_DUP2, 2, 1)])
     _, status, used = os.wait4(child, 0)
     seconds = time.perf_counter() - start
     peak_unit = 1 if sys.platform == "darwin" else 1024
-    print(
-        json.dumps(
-            Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * peak_unit)
-        )
-    )
+    print(json.dumps(Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * peak_unit)))
     return os.waitstatus_to_exitcode(status)
 
 

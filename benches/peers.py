@@ -20,9 +20,7 @@ def with_duckdb(workload: Workload, folder: Path, output: Path) -> Run:
     connection.execute("SET enable_progress_bar = false")
     for table in workload.tables:
         connection.read_parquet(str(table.parquet(folder))).create_view(table.name)
-    return lambda: connection.execute(
-        f"COPY ({workload.sql()}) TO {quoted(output)} (COMPRESSION snappy)"
-    )
+    return lambda: connection.execute(f"COPY ({workload.sql()}) TO {quoted(output)} (COMPRESSION snappy)")
 
 
 def with_polars(workload: Workload, folder: Path, output: Path) -> Run:
@@ -34,9 +32,7 @@ def with_datafusion(workload: Workload, folder: Path, output: Path) -> Run:
     for table in workload.tables:
         context.register_parquet(table.name, table.parquet(folder))
     options = "STORED AS PARQUET OPTIONS ('format.compression' 'snappy')"
-    return lambda: context.sql(
-        f"COPY ({workload.sql()}) TO {quoted(output)} {options}"
-    ).collect()
+    return lambda: context.sql(f"COPY ({workload.sql()}) TO {quoted(output)} {options}").collect()
 
 
 def quoted(path: Path) -> str:
@@ -60,9 +56,7 @@ def process_of(_peer: str) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, get_context("spawn"))
 
 
-def time_here(
-    peer: str, workload: Workload, folder: Path, output: Path, runs: int
-) -> float:
+def time_here(peer: str, workload: Workload, folder: Path, output: Path, runs: int) -> float:
     return best_time(PEERS[peer](workload, folder, output), output, runs)
 
 
@@ -82,9 +76,7 @@ def time_peers(
 
     def run_up_to(peer: str, total: int) -> None:
         if more := total - timings[peer].runs:
-            timed = process_of(peer).submit(
-                time_here, peer, workload, folder, outputs / f"{peer}.parquet", more
-            )
+            timed = process_of(peer).submit(time_here, peer, workload, folder, outputs / f"{peer}.parquet", more)
             timings[peer] = Timing(min(timings[peer].seconds, timed.result()), total)
 
     for peer in peers:

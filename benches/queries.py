@@ -22,12 +22,7 @@ class Query:
     stable = False
 
     def table_bindings(self, folder: Path) -> list[str]:
-        return bindings(
-            **{
-                t.name: t.parquet(folder) if self.from_parquet else t.data_set(folder)
-                for t in self.tables
-            }
-        )
+        return bindings(**{t.name: t.parquet(folder) if self.from_parquet else t.data_set(folder) for t in self.tables})
 
     def arguments(self, folder: Path, output: Path) -> list[str]:
         return ["sql", self.text, *self.table_bindings(folder), "-o", str(output)]
@@ -39,9 +34,7 @@ class Query:
         return self.text
 
     def polars(self, folder: Path) -> pl.LazyFrame:
-        frames = {
-            table.name: pl.scan_parquet(table.parquet(folder)) for table in self.tables
-        }
+        frames = {table.name: pl.scan_parquet(table.parquet(folder)) for table in self.tables}
         return pl.SQLContext(frames).execute(self.text, eager=False)
 
     def expected(self, folder: Path) -> Iterator[Piece]:
@@ -49,9 +42,7 @@ class Query:
             connection.execute("SET enable_progress_bar = false")
             for table in self.tables:
                 table.convert(folder)
-                connection.read_parquet(str(table.parquet(folder))).create_view(
-                    table.name
-                )
+                connection.read_parquet(str(table.parquet(folder))).create_view(table.name)
             for batch in connection.sql(self.text).to_arrow_reader(CHUNK):
                 yield None, batch
 
@@ -62,9 +53,7 @@ class Sort(Query):
 
     def arguments(self, folder: Path, output: Path) -> list[str]:
         control, place = folder / "job.ctl", self.tables[0].place(self.ordered_by[0])
-        control.write_text(
-            f"  SORT FIELDS=({place.start + 1},{place.stop - place.start},PD,A)\n"
-        )
+        control.write_text(f"  SORT FIELDS=({place.start + 1},{place.stop - place.start},PD,A)\n")
         return [
             "run",
             str(control),

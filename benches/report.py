@@ -62,15 +62,10 @@ def number(value: float) -> str:
 
 def cells(case: Json) -> dict[str, str]:
     """By heading. A dagger marks a single run, and bold a figure that misses its goal."""
-    found = {
-        name: f"{number(run['seconds'])} s{'†' * (run['runs'] == 1)}"
-        for name, run in case["runs"].items()
-    }
+    found = {name: f"{number(run['seconds'])} s{'†' * (run['runs'] == 1)}" for name, run in case["runs"].items()}
     for name, figure in case["figures"].items():
         value, least, most = figure["value"], figure["at_least"], figure["at_most"]
-        missed = (least is not None and value < least) or (
-            most is not None and value > most
-        )
+        missed = (least is not None and value < least) or (most is not None and value > most)
         found[name] = f"**{number(value)}**" if missed else number(value)
     return found | {name: str(note) for name, note in case["notes"].items()}
 
@@ -78,11 +73,7 @@ def cells(case: Json) -> dict[str, str]:
 def markdown(rows: Sequence[tuple[str, dict[str, str]]]) -> str:
     headings = list(dict.fromkeys(heading for _, row in rows for heading in row))
     lines = [["", *map(title, headings)], ["---", *["---:"] * len(headings)]]
-    lines += [
-        [name, *(row.get(heading, "") for heading in headings)]
-        for name, row in rows
-        if row
-    ]
+    lines += [[name, *(row.get(heading, "") for heading in headings)] for name, row in rows if row]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines) if headings else ""
 
 
@@ -90,9 +81,7 @@ def setting(groups: Json) -> str:
     """One line for each machine and scale that some figures come from."""
     lines = (
         f"{group['machine']['processor']}, {group['machine']['cores']} cores, scale {group['scale']:g}. "
-        + ", ".join(
-            f"{title(peer)} {version}" for peer, version in group["versions"].items()
-        )
+        + ", ".join(f"{title(peer)} {version}" for peer, version in group["versions"].items())
         + ".\n"
         for group in groups.values()
     )
@@ -103,21 +92,12 @@ def table(name: str, groups: Json) -> str:
     if name == "setting":
         return setting(groups)
     members = TABLES.get("main" if name == "records" else name, [name])
-    rows = [
-        (case["name"], cells(case))
-        for member in members
-        if member in groups
-        for case in groups[member]["cases"]
-    ]
+    rows = [(case["name"], cells(case)) for member in members if member in groups for case in groups[member]["cases"]]
     if name in ("main", "records"):
         rows = [
             (
                 case,
-                {
-                    heading: cell
-                    for heading, cell in row.items()
-                    if (heading in RECORD_COLUMNS) == (name == "records")
-                },
+                {heading: cell for heading, cell in row.items() if (heading in RECORD_COLUMNS) == (name == "records")},
             )
             for case, row in rows
         ]
@@ -127,22 +107,12 @@ def table(name: str, groups: Json) -> str:
 def chart(groups: Json) -> str:
     """Each workload has its own scale, on which the slowest tool fills the width."""
     shapes, y = (
-        [
-            '<text x="12" y="22">Seconds to Parquet: ironjoin from raw EBCDIC, the others from Parquet</text>'
-        ],
+        ['<text x="12" y="22">Seconds to Parquet: ironjoin from raw EBCDIC, the others from Parquet</text>'],
         38,
     )
-    for case in (
-        case for name in CHARTED if name in groups for case in groups[name]["cases"]
-    ):
-        seconds = {
-            tool: case["runs"][tool]["seconds"]
-            for tool in COLOURS
-            if tool in case["runs"]
-        }
-        shapes.append(
-            f'<text x="12" y="{y + 11}" font-weight="bold">{escape(case["name"])}</text>'
-        )
+    for case in (case for name in CHARTED if name in groups for case in groups[name]["cases"]):
+        seconds = {tool: case["runs"][tool]["seconds"] for tool in COLOURS if tool in case["runs"]}
+        shapes.append(f'<text x="12" y="{y + 11}" font-weight="bold">{escape(case["name"])}</text>')
         for tool, taken in seconds.items():
             width = 380 * taken / max(seconds.values())
             shapes += [
@@ -152,7 +122,9 @@ def chart(groups: Json) -> str:
             ]
             y += 16
         y += 12
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" width="640" height="{y}" font-family="sans-serif" font-size="12">'
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="640" height="{y}" font-family="sans-serif" font-size="12">'
+    )
     return "\n".join(
         [
             opening,
@@ -165,9 +137,7 @@ def chart(groups: Json) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--json", type=Path, default=ROOT / "target" / "bench-results.json"
-    )
+    parser.add_argument("--json", type=Path, default=ROOT / "target" / "bench-results.json")
     parser.add_argument(
         "--page",
         type=Path,
@@ -177,9 +147,7 @@ def main() -> None:
     options = parser.parse_args()
     groups = json.loads(options.json.read_text())["groups"]
     if wrong := [name for name, group in groups.items() if group["problems"]]:
-        raise SystemExit(
-            f"these groups had a wrong answer or a failure: {', '.join(wrong)}"
-        )
+        raise SystemExit(f"these groups had a wrong answer or a failure: {', '.join(wrong)}")
 
     def fill(marked: re.Match[str]) -> str:
         text = table(marked[1], groups)

@@ -21,9 +21,7 @@ class Run:
         text = f"{self.seconds:8.3f} s  best of {self.runs}"
         if self.cpu_seconds is not None:
             text += f", {self.cpu_seconds:.2f} s of CPU, peak {self.peak_bytes / 1e6:.0f} MB"
-        return text + (
-            f", spilled {self.spilled_bytes / 1e6:.1f} MB" if self.spilled_bytes else ""
-        )
+        return text + (f", spilled {self.spilled_bytes / 1e6:.1f} MB" if self.spilled_bytes else "")
 
 
 @dataclass
@@ -52,16 +50,12 @@ class Case:
 
     def __str__(self) -> str:
         lines = [*self.runs.items(), *self.figures.items(), *self.notes.items()]
-        return "\n".join(
-            [f"  {self.name}", *(f"    {name:34}{value}" for name, value in lines)]
-        )
+        return "\n".join([f"  {self.name}", *(f"    {name:34}{value}" for name, value in lines)])
 
 
 def save(path: Path, group: str, cases: list[Case], details: dict[str, object]) -> None:
     """Replaces one group, and keeps what earlier runs wrote for the others."""
-    earlier: dict[str, Any] = (
-        json.loads(path.read_text()).get("groups", {}) if path.exists() else {}
-    )
+    earlier: dict[str, Any] = json.loads(path.read_text()).get("groups", {}) if path.exists() else {}
     groups = earlier | {group: details | {"cases": [asdict(case) for case in cases]}}
     partial = path.with_name(f"{path.name}.partial")
     partial.write_text(json.dumps({"groups": groups}, indent=1) + "\n")

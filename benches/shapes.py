@@ -58,9 +58,7 @@ class PipedJoin(Join):
         piped = f"-,{self.f2.table.attributes(folder)}"
         return [
             *job,
-            *bindings(
-                SORTJNF1=self.f1.table.data_set(folder), SORTJNF2=piped, SORTOUT=output
-            ),
+            *bindings(SORTJNF1=self.f1.table.data_set(folder), SORTJNF2=piped, SORTOUT=output),
         ]
 
 
@@ -94,16 +92,10 @@ class Shape:
             keys = keys[np.sort(np.unique(keys, return_index=True)[1])]
         random, step = seeded(side), (1 << 23) // self.length
         for first in range(0, len(keys), step):
-            words = (
-                keys[first : first + step].astype(">u8").view(np.uint8).reshape(-1, 8)
-            )
-            rest = np.frombuffer(
-                random.bytes(len(words) * (self.length - self.key_length)), np.uint8
-            )
+            words = keys[first : first + step].astype(">u8").view(np.uint8).reshape(-1, 8)
+            rest = np.frombuffer(random.bytes(len(words) * (self.length - self.key_length)), np.uint8)
             if self.keys is last_byte:
-                key = np.hstack(
-                    [np.full((len(words), self.key_length - 8), 0xC1, np.uint8), words]
-                )
+                key = np.hstack([np.full((len(words), self.key_length - 8), 0xC1, np.uint8), words])
             else:
                 key = np.tile(words, self.key_length // 8)
             yield np.hstack([key, rest.reshape(len(words), -1)]).tobytes()

@@ -54,9 +54,7 @@ class Order:
 
     def add(self, keys: NDArray[Any]) -> None:
         keys = keys if self.last is None else np.concatenate([self.last, keys])
-        self.holds &= bool(
-            (keys[:-1] < keys[1:] if self.strict else keys[:-1] <= keys[1:]).all()
-        )
+        self.holds &= bool((keys[:-1] < keys[1:] if self.strict else keys[:-1] <= keys[1:]).all())
         self.last = keys[-1:]
 
 
@@ -73,9 +71,7 @@ def inputs(side: Side, folder: Path) -> Iterator[Records]:
     return blocks(side.table.raw(folder), side.table.length)
 
 
-def keys_and_hashes(
-    side: Side, some: Iterable[Records]
-) -> tuple[NDArray[Any], NDArray[np.uint64]]:
+def keys_and_hashes(side: Side, some: Iterable[Records]) -> tuple[NDArray[Any], NDArray[np.uint64]]:
     """In key order, which makes looking the keys up much faster."""
     parts = [(side.keys_of(block), hashes(side.move(block))) for block in some]
     keys, values = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -94,9 +90,7 @@ def inner(join: Join, folder: Path, output: Path) -> Iterator[str]:
         expected.add(hashes1[places] * hashes2 * (keys1[places] == keys2))
     f1, f2 = as_moved(join.f1), as_moved(join.f2)
     for block in blocks(output, f1.table.length + f2.table.length):
-        found.add(
-            hashes(block[:, : f1.table.length]) * hashes(block[:, f1.table.length :])
-        )
+        found.add(hashes(block[:, : f1.table.length]) * hashes(block[:, f1.table.length :]))
         order.add(f1.keys_of(block))
     yield from found.differences(expected, "pairs")
     if not order.holds:

@@ -36,21 +36,13 @@ def each_once(count: int, scale: float) -> Numbers:
 
 
 def drawn(count: int, distinct: int, scale: float) -> Numbers:
-    return scattered(
-        seeded(f"drawn {count}").integers(
-            scaled(distinct, scale), size=scaled(count, scale)
-        )
-    )
+    return scattered(seeded(f"drawn {count}").integers(scaled(distinct, scale), size=scaled(count, scale)))
 
 
 def zipf(count: int, distinct: int, scale: float) -> Numbers:
     """The key of rank n comes with a chance in proportion to 1/n."""
     shares = np.cumsum(1 / np.arange(1, scaled(distinct, scale) + 1))
-    return scattered(
-        np.searchsorted(
-            shares, seeded("zipf").random(scaled(count, scale)) * shares[-1]
-        )
-    )
+    return scattered(np.searchsorted(shares, seeded("zipf").random(scaled(count, scale)) * shares[-1]))
 
 
 def unscaled(keys: Keys, _scale: float) -> Numbers:
@@ -66,19 +58,12 @@ def key_bytes(field: Field, keys: Numbers) -> Records:
     if field.kind != "text":
         return field.encode(keys)
     prefix = np.resize(LETTERS, field.length - 10)
-    return np.hstack(
-        [np.tile(prefix, (len(keys), 1)), Field("", "zoned", 10).encode(keys)]
-    )
+    return np.hstack([np.tile(prefix, (len(keys), 1)), Field("", "zoned", 10).encode(keys)])
 
 
 def phrases(random: np.random.Generator, length: int) -> Records:
-    letters = LETTERS[
-        random.integers(len(LETTERS), size=(50_000, length), dtype=np.uint8)
-    ]
-    letters[
-        np.arange(length)
-        >= random.integers(1 + length // 8, length + 1, size=(len(letters), 1))
-    ] = BLANK
+    letters = LETTERS[random.integers(len(LETTERS), size=(50_000, length), dtype=np.uint8)]
+    letters[np.arange(length) >= random.integers(1 + length // 8, length + 1, size=(len(letters), 1))] = BLANK
     return letters
 
 
@@ -92,23 +77,14 @@ class Recipe:
     def __call__(self, scale: float) -> Iterator[bytes]:
         key, *others = self.table.fields
         random, all_keys = seeded(self.table.name), self.keys(scale)
-        texts = {
-            length: phrases(random, length)
-            for length in sorted({f.length for f in others if f.kind == "text"})
-        }
+        texts = {length: phrases(random, length) for length in sorted({f.length for f in others if f.kind == "text"})}
         step = (1 << 23) // self.table.length
         for first in range(0, len(all_keys), step):
             keys = all_keys[first : first + step]
             parts = [key_bytes(key, keys)]
             for field in others:
-                values = random.integers(
-                    50_000 if field.kind == "text" else 10**7, size=len(keys)
-                )
-                parts.append(
-                    texts[field.length][values]
-                    if field.kind == "text"
-                    else field.encode(values)
-                )
+                values = random.integers(50_000 if field.kind == "text" else 10**7, size=len(keys))
+                parts.append(texts[field.length][values] if field.kind == "text" else field.encode(values))
             yield np.hstack(parts).tobytes()
 
 
@@ -141,10 +117,7 @@ def join(
         key("master_key"),
         Field("master_name", "text", 20),
     )
-    texts = [
-        Field(f"note_{number}", "text", length)
-        for number, length in enumerate(notes, 1)
-    ]
+    texts = [Field(f"note_{number}", "text", length) for number, length in enumerate(notes, 1)]
     detail = table(
         f"{stem}_details",
         detail_keys,
@@ -161,9 +134,7 @@ def join(
 
 
 UNUSUAL_JOINS = (
-    join(
-        "many-to-many", partial(drawn, 400_000, 40_000), partial(drawn, 500_000, 40_000)
-    ),
+    join("many-to-many", partial(drawn, 400_000, 40_000), partial(drawn, 500_000, 40_000)),
     join("zipf", partial(each_once, 500_000), partial(zipf, 4_000_000, 500_000)),
     join("lookup", partial(unscaled, partial(each_once, 1_000)), lookups, notes=()),
     join(

@@ -21,9 +21,7 @@ TO_LATIN1 = bytes(range(256)).decode("cp037").encode("latin-1")
 
 
 def stale(target: Path, *sources: Path) -> bool:
-    return not target.exists() or any(
-        target.stat().st_mtime < source.stat().st_mtime for source in sources
-    )
+    return not target.exists() or any(target.stat().st_mtime < source.stat().st_mtime for source in sources)
 
 
 def publish(target: Path, pieces: Iterable[bytes]) -> None:
@@ -56,12 +54,7 @@ class Field:
     def numbers(self, data: Records) -> NDArray[np.int64]:
         """The unscaled values of this field's bytes."""
         if self.kind == "binary":
-            return (
-                np.ascontiguousarray(data)
-                .view(f">i{self.length}")
-                .ravel()
-                .astype(np.int64)
-            )
+            return np.ascontiguousarray(data).view(f">i{self.length}").ravel().astype(np.int64)
         columns: NDArray[Any] = np.ascontiguousarray(data.T)
         leading, final = columns[:-1], columns[-1]
         if self.kind == "zoned":
@@ -107,18 +100,12 @@ class Field:
         """This field's bytes as an Arrow array."""
         if self.kind == "text":
             padded = data.tobytes().translate(TO_LATIN1)
-            fixed = pa.Array.from_buffers(
-                pa.binary(self.length), len(data), [None, pa.py_buffer(padded)]
-            )
-            return pc.call_function(
-                "ascii_rtrim_whitespace", [fixed.cast(pa.binary()).cast(pa.string())]
-            )
+            fixed = pa.Array.from_buffers(pa.binary(self.length), len(data), [None, pa.py_buffer(padded)])
+            return pc.call_function("ascii_rtrim_whitespace", [fixed.cast(pa.binary()).cast(pa.string())])
         values = self.numbers(data)
         if self.kind == "money":
             wide = pa.py_buffer(np.stack([values, values >> 63], axis=1))
-            return pa.Array.from_buffers(
-                pa.decimal128(self.digits, 2), len(data), [None, wide]
-            )
+            return pa.Array.from_buffers(pa.decimal128(self.digits, 2), len(data), [None, wide])
         return pa.array(values, pa.int32() if self.digits <= 9 else pa.int64())
 
 
@@ -144,9 +131,7 @@ class Table:
 
     def place(self, name: str) -> slice:
         field = self.field(name)
-        offset = sum(
-            earlier.length for earlier in self.fields[: self.fields.index(field)]
-        )
+        offset = sum(earlier.length for earlier in self.fields[: self.fields.index(field)])
         return slice(offset, offset + field.length)
 
     def raw(self, folder: Path) -> Path:
@@ -157,9 +142,7 @@ class Table:
 
     def extract(self, folder: Path) -> Path:
         """The file that ironjoin reads."""
-        return (
-            folder / f"{self.name}-variable.dat" if self.variable else self.raw(folder)
-        )
+        return folder / f"{self.name}-variable.dat" if self.variable else self.raw(folder)
 
     def copybook(self, folder: Path) -> Path:
         return folder / f"{self.name}.cpy"
@@ -172,16 +155,11 @@ class Table:
 
     def write_copybook(self, folder: Path) -> None:
         self.copybook(folder).write_text(
-            "".join(
-                f"       05 {field.name.upper().replace('_', '-')} PIC {field.picture}.\n"
-                for field in self.fields
-            )
+            "".join(f"       05 {field.name.upper().replace('_', '-')} PIC {field.picture}.\n" for field in self.fields)
         )
 
     def records(self, folder: Path) -> Records:
-        return np.asarray(np.memmap(self.raw(folder), np.uint8, "r")).reshape(
-            -1, self.length
-        )
+        return np.asarray(np.memmap(self.raw(folder), np.uint8, "r")).reshape(-1, self.length)
 
     def convert(self, folder: Path) -> None:
         """Makes the Parquet file that the peers start from, unless it is there."""
@@ -192,9 +170,7 @@ class Table:
         schema = pa.table(decode(self.fields, records[:1])).schema
         with pq.ParquetWriter(partial, schema, compression="snappy") as writer:
             for first in range(0, len(records), ROW_GROUP):
-                writer.write_table(
-                    pa.table(decode(self.fields, records[first : first + ROW_GROUP]))
-                )
+                writer.write_table(pa.table(decode(self.fields, records[first : first + ROW_GROUP])))
         partial.replace(target)
 
 

@@ -36,8 +36,4 @@ class Workload(Protocol):
 
 
 def bindings(**data_sets: object) -> list[str]:
-    return [
-        word
-        for name, data_set in data_sets.items()
-        for word in ("-d", f"{name}={data_set}")
-    ]
+    return [word for name, data_set in data_sets.items() for word in ("-d", f"{name}={data_set}")]

@@ -6,21 +6,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-STATEMENT = (
-    r"(?m)^\s*(SORT|MERGE|OPTION|JOINKEYS|INREC|OUTREC|OUTFIL|INCLUDE|OMIT|SUM) "
-)
+STATEMENT = r"(?m)^\s*(SORT|MERGE|OPTION|JOINKEYS|INREC|OUTREC|OUTFIL|INCLUDE|OMIT|SUM) "
 OPERAND = r"^[A-Z0-9]+[=,]\S*$"
 OPERATOR = r"\bFROM\(|\bMODE (STOP|CONTINUE)"
 
 
 def files(*patterns: str) -> list[Path]:
     folders = ("benches", "crates", "datasets", "docs", "tests")
-    return [
-        path
-        for folder in folders
-        for pattern in patterns
-        for path in sorted((ROOT / folder).rglob(pattern))
-    ]
+    return [path for folder in folders for pattern in patterns for path in sorted((ROOT / folder).rglob(pattern))]
 
 
 def snippets() -> Iterator[str]:
@@ -30,12 +23,8 @@ def snippets() -> Iterator[str]:
     for path in files("*.md"):
         yield from re.findall(r"(?s)```\w*\n(.*?)```", path.read_text())
     for path in files("*.rs"):
-        for literal in re.findall(
-            r'(?s)"((?:[^"\\]|\\.)*)"', path.read_text().replace("'\"'", "")
-        ):
-            yield (
-                re.sub(r"\\\n\s*", "", literal).replace("\\n", "\n").replace('\\"', '"')
-            )
+        for literal in re.findall(r'(?s)"((?:[^"\\]|\\.)*)"', path.read_text().replace("'\"'", "")):
+            yield (re.sub(r"\\\n\s*", "", literal).replace("\\n", "\n").replace('\\"', '"'))
 
 
 def indented(text: str) -> str:
@@ -52,21 +41,11 @@ def dds_line(text: str) -> str:
 
 def dds_tests() -> Iterator[str]:
     """Each source in the parser's tests, followed by the files that it names."""
-    text = "".join(
-        path.read_text()
-        for path in sorted(ROOT.glob("crates/syntax/tests/syntax/dds/*.rs"))
-    )
+    text = "".join(path.read_text() for path in sorted(ROOT.glob("crates/syntax/tests/syntax/dds/*.rs")))
     lists = re.findall(r'(?:"(\w+)" => \{?\s*)?&?\[((?:\s*"[^"]*",?)+)\s*\]', text)
-    sources = [
-        (name, "".join(map(dds_line, re.findall(r'"([^"]*)"', lines))))
-        for name, lines in lists
-    ]
+    sources = [(name, "".join(map(dds_line, re.findall(r'"([^"]*)"', lines)))) for name, lines in lists]
     for _, source in sources:
-        yield source + "".join(
-            f"\f     A* {name}\n{other}"
-            for name, other in sources
-            if name and name in source
-        )
+        yield source + "".join(f"\f     A* {name}\n{other}" for name, other in sources if name and name in source)
 
 
 def save(target: str, seeds: Iterable[str | bytes]) -> None:
@@ -91,20 +70,14 @@ def main() -> None:
     save("jcl", matching(r"(?m)^//\w* +[A-Z]+ "))
     save(
         "jcl",
-        (
-            "\f" + indented(text)
-            for text in matching(r"\b(REPRO|DELETE|DEFINE|GENERATE) ")
-        ),
+        ("\f" + indented(text) for text in matching(r"\b(REPRO|DELETE|DEFINE|GENERATE) ")),
     )
     save("icetool", map(indented, matching(OPERATOR)))
 
     save("dds", matching(r"(?m)^.{5}A.{10}[R JKSO] "))
     save("dds", dds_tests())
     for logical in files("*.lf"):
-        physical = (
-            f"\f     A* {path.stem}\n{path.read_text()}"
-            for path in sorted(logical.parent.glob("*.pf"))
-        )
+        physical = (f"\f     A* {path.stem}\n{path.read_text()}" for path in sorted(logical.parent.glob("*.pf")))
         save("dds", [logical.read_text() + "".join(physical)])
 
     records = (ROOT / "datasets" / "orders" / "orders.dat").read_bytes()[:200]
@@ -121,18 +94,10 @@ def main() -> None:
     bodies += [lines.encode(page) for page in ("ascii", "cp037", "utf-16-be")]
     save(
         "framing",
-        (
-            bytes([kind, 40, 6]) + body
-            for kind in [*range(32), *range(128, 160)]
-            for body in bodies
-        ),
+        (bytes([kind, 40, 6]) + body for kind in [*range(32), *range(128, 160)] for body in bodies),
     )
     values = [records, b"\xf1" * 200, b"\x12\x34\x5c" * 60, b"\xc1\x51\x40\x40" * 50]
-    heads = [
-        bytes([kind, size, 1, 0, 0, 0, 40])
-        for kind in range(5)
-        for size in (2, 4, 7, 15, 17, 30, 70)
-    ]
+    heads = [bytes([kind, size, 1, 0, 0, 0, 40]) for kind in range(5) for size in (2, 4, 7, 15, 17, 30, 70)]
     save("decoders", (head + body for head in heads for body in values))
 
 

@@ -58,9 +58,7 @@ class Converter:
             ctypes.c_void_p(ctypes.addressof(output)),
         )
         unread, room = ctypes.c_size_t(len(data)), ctypes.c_size_t(16)
-        status = LIBC.iconv(
-            self.handle, *map(ctypes.byref, (source, unread, target, room))
-        )
+        status = LIBC.iconv(self.handle, *map(ctypes.byref, (source, unread, target, room)))
         return b"" if status < 0 else output.raw[: 16 - room.value]
 
 
@@ -81,16 +79,12 @@ def double_table(ccsid: int) -> bytes:
             runs.append((code, []))
         runs[-1][1].append(character)
     units = ((first, b"".join(characters)) for first, characters in runs)
-    return b"".join(
-        struct.pack(">HH", first, len(text) // 2) + text for first, text in units
-    )
+    return b"".join(struct.pack(">HH", first, len(text) // 2) + text for first, text in units)
 
 
 def main() -> None:
     folder = Path(__file__).parent
-    (folder / "single.bin").write_bytes(
-        b"".join(map(single_table, sorted(SINGLE + MIXED)))
-    )
+    (folder / "single.bin").write_bytes(b"".join(map(single_table, sorted(SINGLE + MIXED))))
     for name, ccsid in DOUBLE.items():
         (folder / f"double-{name}.bin").write_bytes(double_table(ccsid))
 
