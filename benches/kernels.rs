@@ -132,9 +132,14 @@ fn join(name: &str, tables: [Table; 2], keys: [Vec<KeyField>; 2]) -> Result<()> 
             })
         })
     };
-    let merging = time(records, || merge_all(false))?;
+    let merging = time(records, || Ok(merge_all(false)?))?;
     report("sort and merge a range", merging, "a copy in memory", copy);
-    report("gather the joined rows", time(records, || merge_all(true))? - merging, "a copy in memory", copy);
+    report(
+        "gather the joined rows",
+        time(records, || Ok(merge_all(true)?))? - merging,
+        "a copy in memory",
+        copy,
+    );
     Ok(())
 }
 
