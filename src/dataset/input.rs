@@ -15,7 +15,8 @@ use crate::error::{Error, Result};
 use crate::{layout, recording};
 
 const LONGEST_VARIABLE: usize = 32_760;
-const ATTRIBUTES: &[&str] = &["layout", "recfm", "lrecl", "ccsid", "rdw", "invalid", "format", "compression"];
+const ATTRIBUTES: &[&str] =
+    &["layout", "recfm", "lrecl", "ccsid", "rdw", "blocks", "invalid", "format", "compression"];
 
 /// What the job says about an input. The data set's own attributes win.
 #[derive(Clone, Copy, Debug, Default)]

@@ -78,6 +78,7 @@ const ATTRIBUTES: &[&str] = &[
     "lrecl",
     "ccsid",
     "rdw",
+    "blocks",
     "invalid",
     "format",
     "compression",
@@ -99,6 +100,11 @@ pub(crate) struct DataSet {
     pub lrecl: Option<usize>,
     pub code_page: Option<CodePage>,
     pub rdw: Option<RdwStyle>,
+    /// Whether variable records lie in blocks, behind block descriptor words. Detected if it is not said.
+    pub blocks: Option<bool>,
+    /// Described by a catalogue entry, or written by the job. As a later file of a concatenation it takes
+    /// from the first at most the recfm, lrecl and layout that it lacks.
+    pub stands_alone: bool,
     pub invalid: Option<Invalid>,
     pub compression: Option<Compression>,
     /// For FCFO, the field that holds the order in which keys were changed.
@@ -123,7 +129,7 @@ impl DataSet {
     /// The attributes of records that ironjoin itself writes, with no path yet.
     pub fn written(recfm: Recfm, lrecl: usize, code_page: CodePage) -> Self {
         let (recfm, lrecl, code_page) = (Some(recfm), Some(lrecl), Some(code_page));
-        Self { recfm, lrecl, code_page, ..Self::of_records(PathBuf::new()) }
+        Self { recfm, lrecl, code_page, blocks: Some(false), ..Self::of_records(PathBuf::new()) }
     }
 
     /// The same format and attributes in another file.
@@ -218,6 +224,7 @@ impl DataSet {
             lrecl: self.lrecl.or(first.lrecl),
             code_page: self.code_page.or(first.code_page),
             rdw: self.rdw.or(first.rdw),
+            blocks: self.blocks.or(first.blocks.filter(|_| !self.stands_alone)),
             input: first.input.clone(),
             ..self.clone()
         }
@@ -234,6 +241,7 @@ impl DataSet {
             "lrecl" => self.lrecl = Some(number(name, value, 1..=LONGEST_RECORD)?),
             "ccsid" => self.code_page = Some(value.parse().map_err(Error::usage)?),
             "rdw" => self.rdw = Some(choose(name, value, RDWS)?),
+            "blocks" => self.blocks = Some(choose(name, value, YES_OR_NO)?),
             "invalid" => self.invalid = Some(choose(name, value, INVALIDS)?),
             "fcfo" => self.change_order = Some(value.into()),
             "reusedlt" => self.reuses_deleted = Some(choose(name, value.trim_start_matches('*'), YES_OR_NO)?),

@@ -146,6 +146,15 @@ impl Framer {
         Ok(Self { method, ..Self::new(framing) })
     }
 
+    /// Says whether variable records lie in blocks. With `None`, the start of the file decides.
+    #[must_use]
+    pub fn with_blocks(mut self, blocks: Option<bool>) -> Self {
+        if let Method::Variable(framer) = &mut self.method {
+            framer.blocked = blocks;
+        }
+        self
+    }
+
     /// Whether the file has turned out to have block descriptors.
     pub fn is_blocked(&self) -> bool {
         matches!(&self.method, Method::Variable(framer) if framer.is_blocked())

@@ -80,8 +80,8 @@ pub(super) struct VariableFramer {
     max_length: usize,
     style: RdwStyle,
     spanned: bool,
-    /// Decided by the first bytes of the file.
-    blocked: Option<bool>,
+    /// Unless it is given, the first bytes of the file decide.
+    pub blocked: Option<bool>,
     left_in_block: usize,
     /// The segments so far of a record that is not complete.
     unfinished: Option<Vec<u8>>,
