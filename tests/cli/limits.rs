@@ -1,0 +1,1 @@
+//! Jobs at the limits of size and memory.
