@@ -1,15 +1,19 @@
 //! Messages about source text: where, what is wrong, and what to write instead.
 
 use std::fmt;
+use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use crate::source::Line;
 use crate::{Source, Span};
 
 /// A file that is not source text at all has a mistake on every line.
 const MOST_SHOWN: usize = 25;
 /// Messages quote the source, and a word of it can be of any length.
 const LONGEST_MESSAGE: usize = 400;
+/// So can a line. This many bytes of it on each side of the caret are more than a terminal shows.
+const EXCERPT_REACH: usize = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -30,6 +34,7 @@ struct Parts {
     label: Option<String>,
     notes: Vec<String>,
     helps: Vec<String>,
+    doubts_result: bool,
 }
 
 impl Diagnostic {
@@ -42,8 +47,27 @@ impl Diagnostic {
     }
 
     fn new(severity: Severity, source: &Source, span: Span, message: String) -> Diagnostic {
-        let (source, notes, helps) = (source.clone(), Vec::new(), Vec::new());
-        Diagnostic(Box::new(Parts { severity, source, span, message, label: None, notes, helps }))
+        Diagnostic(Box::new(Parts {
+            severity,
+            source: source.clone(),
+            span,
+            message,
+            label: None,
+            notes: Vec::new(),
+            helps: Vec::new(),
+            doubts_result: false,
+        }))
+    }
+
+    /// Marks a warning as one that says the result may be wrong.
+    pub fn doubting_result(mut self) -> Diagnostic {
+        self.0.doubts_result = true;
+        self
+    }
+
+    /// Whether this warns that the result may be wrong. A step that runs with such a warning ends with 4.
+    pub fn doubts_result(&self) -> bool {
+        self.0.doubts_result
     }
 
     /// Sets the text beside the caret.
@@ -91,18 +115,12 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Parts { severity, source, span, message, label, notes, helps } = &*self.0;
+        let Parts { severity, source, span, message, label, notes, helps, .. } = &*self.0;
         // Only the first line of the span is shown: margins make a longer excerpt hard to read.
         let (number, column) = source.line_column(*span);
-        let line = source.line(number);
-        let kept = line.text.trim_end().len().max(line.text.floor_char_boundary(span.start - line.offset));
-        let shown: String = line.text[..kept].chars().map(visible).collect();
-        let end_column = line.text[..line.text.floor_char_boundary(span.end.saturating_sub(line.offset))]
-            .chars()
-            .count()
-            .max(column - 1);
-        let offset = |column| shown.char_indices().nth(column).map_or(shown.len(), |(at, _)| at);
-        let caret = AnnotationKind::Primary.span(offset(column - 1)..offset(end_column));
+        let Excerpt { shown, caret } = Excerpt::new(source.line(number), *span);
+        let shown_column = shown[..caret.start].chars().count() + 1;
+        let caret = AnnotationKind::Primary.span(caret);
 
         let level = match severity {
             Severity::Error => Level::ERROR,
@@ -117,7 +135,29 @@ impl fmt::Display for Diagnostic {
             .element(snippet)
             .elements(notes.iter().map(|note| Level::NOTE.message(printable(note))))
             .elements(helps.iter().map(|help| Level::HELP.message(printable(help))));
-        f.write_str(&Renderer::plain().render(&[report]))
+        let text = Renderer::plain().render(&[report]);
+        // The renderer counts columns from the start of the excerpt.
+        let place = |column: usize| format!(":{number}:{column}\n");
+        f.write_str(&text.replacen(&place(shown_column), &place(column), 1))
+    }
+}
+
+/// The part of a line around a span. Rendering takes hundreds of bytes for each one that it is given.
+struct Excerpt {
+    shown: String,
+    caret: Range<usize>,
+}
+
+impl Excerpt {
+    fn new(line: Line, span: Span) -> Excerpt {
+        let boundary = |at: usize| line.text.floor_char_boundary(at);
+        let start = boundary(span.start.saturating_sub(line.offset));
+        let last = boundary(start + EXCERPT_REACH).min(line.text.trim_end().len()).max(start);
+        let end = boundary(span.end.saturating_sub(line.offset)).clamp(start, last);
+        let first = boundary(start.saturating_sub(EXCERPT_REACH));
+        let [before, marked, after] = [first..start, start..end, end..last]
+            .map(|part| line.text[part].chars().map(visible).collect::<String>());
+        Excerpt { caret: before.len()..before.len() + marked.len(), shown: [before, marked, after].concat() }
     }
 }
 
@@ -240,6 +280,13 @@ mod tests {
             let text = Diagnostic::error(&source, Span::new(start, end), "bad").to_string();
             assert!(text.starts_with("error: bad"), "{text}");
         }
+    }
+
+    #[test]
+    fn a_long_line_is_shown_in_part_and_keeps_its_column() {
+        let source = Source::new("x", format!("{0}BAD{0}", "é,".repeat(50_000)));
+        let text = Diagnostic::error(&source, Span::new(150_000, 150_003), "bad").to_string();
+        assert!(text.contains("x:1:100001\n") && text.contains("é,BADé,") && text.len() < 1000, "{text}");
     }
 
     #[test]
