@@ -1,5 +1,6 @@
 //! A checked command, ready to be explained or run.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -7,11 +8,13 @@ use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::LogicalPlan;
 use futures::future::{try_join, try_join_all};
 
+use crate::dataset::StoredAttributes;
 use crate::engine::{Engine, Operator, Progress, schema_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::request::Request;
 use crate::route::Route;
-use crate::sink::{Sink, Written};
+use crate::sink::{Destination, Sink, Staged, Transaction, Written};
+use crate::storage::{self, Access, Locks, Names, Stamp};
 use crate::summary::{OutputSummary, Summary};
 use crate::text::printable;
 
@@ -89,7 +92,31 @@ impl RoutedExecution {
         Ok(format!("Plan\n{above}{plan}\n{}", self.description))
     }
 
+    /// Writes the outputs and names them, with new attributes for those that have some beside them.
     pub fn run(self, engine: &Engine, started: Instant) -> Result<Summary> {
+        let mut targets = Vec::new();
+        for Output { sink, .. } in self.outputs.iter().filter(|output| !output.sink.is_folder()) {
+            if let Destination::Path(path) = &sink.destination {
+                targets.push(Target {
+                    path: path.clone(),
+                    before: Stamp::at(path).ok().flatten(),
+                    sink: sink.clone(),
+                });
+            }
+        }
+        let Finished { mut summary, outputs } = self.finish(engine)?;
+        let mut transaction = Transaction::new(engine.runtime().sync);
+        outputs.into_iter().for_each(|output| transaction.add(output));
+        // Only now, since the job that holds a name may be the one that feeds this command.
+        let _locks = lock(&targets, engine)?;
+        targets.into_iter().try_for_each(|target| target.join(&mut transaction, &mut summary))?;
+        transaction.commit()?;
+        summary.seconds = started.elapsed().as_secs_f64();
+        Ok(summary)
+    }
+
+    /// Writes the outputs, and leaves it to the caller to name them.
+    pub fn finish(self, engine: &Engine) -> Result<Finished> {
         let Self { plan, route, outputs, input_bytes, report, .. } = engine.place(self)?;
         engine.runtime().progress.begin(Progress::READING, input_bytes);
         let parts = match &outputs[..] {
@@ -108,9 +135,75 @@ impl RoutedExecution {
             });
         }
         report(&mut summary)?;
-        written.into_iter().try_for_each(Written::publish)?;
-        summary.seconds = started.elapsed().as_secs_f64();
-        Ok(summary)
+        Ok(Finished { summary, outputs: written.into_iter().map(|written| written.staged).collect() })
+    }
+}
+
+/// A command whose outputs are complete, and not yet visible.
+#[derive(Default)]
+pub(crate) struct Finished {
+    pub summary: Summary,
+    /// In the order of the summary's.
+    pub outputs: Vec<Staged>,
+}
+
+/// A file that a command writes.
+struct Target {
+    path: PathBuf,
+    /// What was there when the command started.
+    before: Option<Stamp>,
+    sink: Sink,
+}
+
+impl Target {
+    /// Adds what must change, and what must not have changed, with this file.
+    fn join(self, transaction: &mut Transaction, summary: &mut Summary) -> Result<()> {
+        let real = |path: &Path| storage::real_path(path).unwrap_or(path.into());
+        let own = real(&self.path);
+        let mut inputs = summary.inputs.iter().flat_map(|input| &input.files);
+        if storage::is_file(&self.path) && inputs.any(|file| real(Path::new(file)) == own) {
+            transaction.expect(self.path.clone(), self.before);
+        }
+        let Some(stored) = StoredAttributes::beside(&self.path)? else { return Ok(()) };
+        let rewritten = stored.rewritten(&self.sink.contents());
+        rewritten.warning(&self.path.to_string_lossy()).into_iter().for_each(|warning| summary.warn(warning));
+        if rewritten.is_changed { transaction.add_attributes(&stored.path, &rewritten.text) } else { Ok(()) }
+    }
+}
+
+/// Waits for any job that is using one of the files.
+fn lock(targets: &[Target], engine: &Engine) -> Result<Locks> {
+    let mut names = Names::default();
+    targets.iter().for_each(|target| names.add(&target.path, Access::Sole));
+    let mut locks = Locks::default();
+    let mut waiting = Waiting::default();
+    locks.take(&names, |name| waiting.for_name(name, engine))?;
+    Ok(locks)
+}
+
+/// Tells the user, once, why a run does not go on.
+#[derive(Default)]
+pub(crate) struct Waiting {
+    pauses: usize,
+}
+
+impl Waiting {
+    /// About a second.
+    const SILENT_PAUSES: usize = 30;
+
+    /// Fails if the run has been cancelled.
+    pub fn for_name(&mut self, name: &Path, engine: &Engine) -> Result<()> {
+        self.pauses += 1;
+        if self.pauses == Self::SILENT_PAUSES {
+            engine
+                .runtime()
+                .progress
+                .alert(format!("waiting for {}, which another job is using", name.display()));
+        }
+        engine.complete(async {
+            tokio::task::yield_now().await;
+            Ok(())
+        })
     }
 }
 

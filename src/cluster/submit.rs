@@ -29,7 +29,8 @@ use super::servers::LARGEST_MESSAGE;
 use super::{Cluster, Plan, failure};
 use crate::cli::cluster::Address;
 use crate::error::{Error, ErrorKind, Result};
-use crate::sink::{Claim, random_name};
+use crate::sink::Claim;
+use crate::storage::random_name;
 
 const PATIENCE: Duration = Duration::from_secs(5);
 const POLL: Duration = Duration::from_millis(20);

@@ -10,6 +10,7 @@ mod rejects;
 mod rules;
 mod selection;
 mod spec;
+mod stored;
 mod travel;
 
 pub(crate) use self::attributes::{FieldChange, LayoutAttributes, OF_COLUMNS, OF_COPYBOOK};
@@ -21,3 +22,4 @@ pub(crate) use self::places::{Places, file_of, first_place};
 pub(crate) use self::rejects::Rejects;
 pub(crate) use self::selection::{FieldReader, Selection};
 pub(crate) use self::spec::{Compression, DataSet, Format, Recfm};
+pub(crate) use self::stored::{Contents, StoredAttributes};

@@ -4,10 +4,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 use std::{fs, io};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 type Undo = Box<dyn FnOnce() + Send>;
@@ -21,6 +21,8 @@ struct State {
 /// By target.
 static CLAIMS: Mutex<BTreeMap<PathBuf, State>> = Mutex::new(BTreeMap::new());
 static MAY_CATCH_SIGNALS: AtomicBool = AtomicBool::new(false);
+/// Held for reading while names change, and for writing once a signal is being acted on.
+static NAMING: RwLock<()> = RwLock::new(());
 
 fn claims() -> MutexGuard<'static, BTreeMap<PathBuf, State>> {
     CLAIMS.lock().unwrap_or_else(PoisonError::into_inner)
@@ -29,6 +31,14 @@ fn claims() -> MutexGuard<'static, BTreeMap<PathBuf, State>> {
 /// For a program whose signals are its own to handle. They are caught only once there is something to undo.
 pub(crate) fn clean_up_when_interrupted(may_catch_signals: bool) {
     MAY_CATCH_SIGNALS.store(may_catch_signals, Ordering::Relaxed);
+}
+
+/// A signal that comes during `action` takes effect after it.
+pub(super) fn uninterrupted<T>(action: impl FnOnce() -> T) -> T {
+    // Without the handler a signal is like a kill, which the journal makes up for.
+    drop(catch_signals());
+    let _naming = NAMING.read().unwrap_or_else(PoisonError::into_inner);
+    action()
 }
 
 pub(crate) struct Claim(PathBuf);
@@ -62,9 +72,7 @@ impl Claim {
     /// As [`stand_in`](Self::stand_in), for anything that comes with a way to undo it.
     pub fn undoing<T>(&self, create: impl FnOnce() -> io::Result<(T, Undo)>) -> io::Result<T> {
         let mut claims = claims();
-        if MAY_CATCH_SIGNALS.swap(false, Ordering::Relaxed) {
-            catch_signals()?;
-        }
+        catch_signals()?;
         let (made, undo) = create()?;
         claims.entry(self.0.clone()).or_default().undo = Some(undo);
         Ok(made)
@@ -82,13 +90,28 @@ fn contested() -> io::Error {
 }
 
 fn catch_signals() -> io::Result<()> {
-    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    if !MAY_CATCH_SIGNALS.swap(false, Ordering::Relaxed) {
+        return Ok(());
+    }
+    let mut signals =
+        Signals::new([SIGHUP, SIGINT, SIGTERM].into_iter().filter(|&signal| !is_ignored(signal)))?;
     let wait = move || {
         if let Some(signal) = signals.forever().next() {
+            let _naming = NAMING.write().unwrap_or_else(PoisonError::into_inner);
             let mut claims = claims();
             claims.values_mut().filter_map(|state| state.undo.take()).for_each(|undo| undo());
             drop(signal_hook::low_level::emulate_default_handler(signal));
         }
     };
     std::thread::Builder::new().spawn(wait).map(drop)
+}
+
+/// Under `nohup`, or in a shell's background, a run is meant to outlive the signal.
+#[allow(unsafe_code)]
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid value of this structure of integers and pointers.
+    let mut current: libc::sigaction = unsafe { std::mem::zeroed() };
+    // SAFETY: with no new action, the call only fills in the structure.
+    let is_known = unsafe { libc::sigaction(signal, std::ptr::null(), &mut current) } == 0;
+    is_known && current.sa_sigaction == libc::SIG_IGN
 }

@@ -7,6 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::claims::Claim;
 use super::local::LocalFile;
+use super::transaction::{Change, Staged, Transaction};
 use crate::error::{Error, ErrorKind, Result};
 use crate::storage::{self, Object, Upload};
 
@@ -144,14 +145,35 @@ impl OutputFile {
         completed.map_err(|cause| self.write_error(&cause))
     }
 
-    /// Gives the file its name, in place of any earlier file.
+    /// Gives the file its name, in place of any earlier file. Several outputs share a [`Transaction`].
     pub fn publish(self) -> Result<()> {
-        let published = match self.body {
-            Body::Local(local) => local.publish(),
-            Body::Object(upload, claim) => claim
-                .check()
-                .and_then(|()| upload.into_inner().unwrap_or_else(PoisonError::into_inner).publish()),
+        let mut transaction = Transaction::new(matches!(&self.body, Body::Local(local) if local.is_synced()));
+        transaction.add(Staged::File(self));
+        transaction.commit()
+    }
+
+    pub(super) fn prepare(&mut self) -> Result<()> {
+        match &mut self.body {
+            Body::Local(local) => local.prepare().map_err(|cause| self.write_error(&cause)),
+            Body::Object(..) => self.complete(false),
+        }
+    }
+
+    /// `None` unless it appears by a rename.
+    pub(super) fn change(&self) -> Option<Change<'_>> {
+        let Body::Local(local) = &self.body else { return None };
+        let (target, source) = local.renaming()?;
+        Some(Change { target: target.into(), source: Some(source), shown: self.destination.to_string() })
+    }
+
+    /// Makes it appear in any other way.
+    pub(super) fn deliver(self) -> Result<()> {
+        let delivered = match self.body {
+            Body::Local(local) => local.deliver(),
+            Body::Object(upload, _claim) => {
+                upload.into_inner().unwrap_or_else(PoisonError::into_inner).publish()
+            }
         };
-        published.map_err(|cause| Error::io("write", &self.destination, &cause))
+        delivered.map_err(|cause| Error::io("write", &self.destination, &cause))
     }
 }

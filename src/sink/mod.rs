@@ -1,5 +1,6 @@
 //! Outputs. Every sink encodes on all cores, appends in order, and appears whole or not at all.
 
+mod access;
 mod aligned;
 mod append;
 mod bypass;
@@ -12,6 +13,7 @@ mod parquet;
 mod records;
 mod table;
 mod text;
+mod transaction;
 
 use std::fmt;
 use std::io::{self, IsTerminal};
@@ -24,9 +26,10 @@ use futures::TryStreamExt;
 pub(crate) use self::claims::{Claim, clean_up_when_interrupted};
 pub(crate) use self::csv::CsvStyle;
 pub(crate) use self::file::{Destination, OutputFile};
-pub(crate) use self::folder::{Folder, Part, PartWriter, random_name};
+pub(crate) use self::folder::{Folder, Part, PartWriter};
 pub(crate) use self::records::{RecordSink, RecordsMade};
-use crate::dataset::{Compression, DataSet, Format};
+pub(crate) use self::transaction::{Staged, Transaction};
+use crate::dataset::{Compression, Contents, DataSet, Format};
 use crate::engine::{Pool, Runtime, Work};
 use crate::error::{Error, Result};
 use crate::{recording, storage};
@@ -56,21 +59,9 @@ pub(crate) struct Written {
     pub rows: u64,
 }
 
-pub(crate) enum Staged {
-    File(OutputFile),
-    Folder(Folder),
-}
-
 impl Written {
     pub fn of_parts(mut folder: Folder, parts: Vec<Part>) -> Self {
         Self { rows: folder.keep(parts), staged: Staged::Folder(folder) }
-    }
-
-    pub fn publish(self) -> Result<()> {
-        match self.staged {
-            Staged::File(file) => file.publish(),
-            Staged::Folder(folder) => folder.publish(),
-        }
     }
 }
 
@@ -115,6 +106,18 @@ impl Sink {
         Ok(Some(Self { destination: Destination::at(&data_set.path), encoding }))
     }
 
+    /// What the file will hold, for the attributes beside it.
+    pub fn contents(&self) -> Contents {
+        match &self.encoding {
+            Encoding::Records(records) => Contents { data_set: records.as_written(), ..Contents::default() },
+            Encoding::Parquet(_) => Contents::of_format(Format::Parquet, None),
+            Encoding::Arrow => Contents::of_format(Format::Arrow, None),
+            Encoding::Csv(style) => Contents::of_format(Format::Csv, Some(style.delimiter)),
+            Encoding::JsonLines => Contents::of_format(Format::JsonLines, None),
+            Encoding::Table => Contents::default(),
+        }
+    }
+
     pub fn is_folder(&self) -> bool {
         matches!(&self.destination, Destination::Path(path) if storage::names_a_folder(path))
     }
@@ -138,8 +141,11 @@ impl Sink {
         schema: SchemaRef,
         runtime: &Runtime,
     ) -> Result<Written> {
-        if let Some((folder, writer)) = self.folder(runtime)? {
-            return Ok(Written::of_parts(folder, vec![writer.write(work, schema, runtime).await?]));
+        if let (Some((mut folder, _)), Encoding::Parquet(compression)) =
+            (self.folder(runtime)?, &self.encoding)
+        {
+            let rows = folder.write_one_part(work, schema, *compression, runtime).await?;
+            return Ok(Written { staged: Staged::Folder(folder), rows });
         }
         let pool = &runtime.pool;
         let mut file = self.destination.create()?;

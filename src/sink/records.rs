@@ -27,6 +27,7 @@ pub(crate) struct RecordsMade {
 pub(crate) struct RecordSink {
     made: Shape,
     framing: Framing,
+    code_page: CodePage,
     /// Fixed records are cut to this or padded with X'00'. Variable ones may not exceed it.
     pub length: usize,
     pub cut_long_records: bool,
@@ -76,7 +77,19 @@ impl RecordSink {
         };
         // Lines end where their text does, so they are never padded.
         let length = if recfm == Recfm::Lines { length.min(made.shape.length) } else { length };
-        Ok(Self { made: made.shape, framing, length, cut_long_records: false, translation })
+        Ok(Self { made: made.shape, framing, code_page, length, cut_long_records: false, translation })
+    }
+
+    /// The attributes with which these records are read back.
+    pub fn as_written(&self) -> DataSet {
+        let (recfm, rdw) = match self.framing {
+            Framing::Fixed { .. } => (Recfm::Fixed, None),
+            Framing::Variable { rdw, .. } => (Recfm::Variable, Some(rdw)),
+            Framing::Lines { .. } => (Recfm::Lines, None),
+        };
+        let mut written = DataSet::written(recfm, self.length, self.code_page);
+        written.rdw = rdw;
+        written
     }
 
     /// For commands in which nothing may be lost. Only a sort job cuts records to fit.

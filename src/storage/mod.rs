@@ -1,21 +1,43 @@
 //! Files and S3 objects behind one set of calls. A path that starts with `s3://` names an object.
 
 mod blocks;
+mod journal;
+mod listing;
+mod locks;
 mod object;
+mod pattern;
 mod s3;
+mod stamp;
+mod transport;
 mod upload;
 
 use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 pub(crate) use self::blocks::Seekable;
+pub(crate) use self::journal::{Journal, Spares, settle};
+pub(crate) use self::listing::{Depth, Listing};
+pub(crate) use self::locks::{Access, Locks, Names};
 pub(crate) use self::object::{Object, Version};
+pub(crate) use self::pattern::{FOLDER_MARKER, WAITING_PREFIX, matching};
 pub(crate) use self::s3::{Stores, refuse_credentials, without_secrets};
+pub(crate) use self::stamp::Stamp;
 pub(crate) use self::upload::Upload;
 use crate::recording;
 
 pub(crate) const SCHEME: &str = "s3://";
+/// Starts the name of every file and folder that ironjoin makes for its own use.
+pub(crate) const HIDDEN_PREFIX: &str = ".ironjoin-";
+/// Too long for a qualifier and in lower case, so it never ends a data set's name.
+pub(crate) const ATTRIBUTES_SUFFIX: &str = ".attributes";
+const MOST_LINKS: usize = 40;
+
+/// Sixteen hexadecimal digits that no other process will choose.
+pub(crate) fn random_name() -> String {
+    format!("{:016x}", RandomState::new().hash_one(std::time::SystemTime::now()))
+}
 
 pub(crate) fn is_object(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().starts_with(SCHEME.as_bytes())
@@ -28,6 +50,19 @@ pub(crate) fn names_a_folder(path: &Path) -> bool {
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// What a symbolic link points to, which need not exist yet. Any other path stays as it is.
+pub(crate) fn follow_links(path: &Path) -> PathBuf {
+    let next = |path: &PathBuf| fs::read_link(path).ok().map(|link| folder_of(path).join(link));
+    std::iter::successors(Some(path.to_path_buf()), next).take(MOST_LINKS).last().unwrap_or_default()
+}
+
+/// The same for every spelling of a local file. Only its folder must exist.
+pub(crate) fn real_path(path: &Path) -> io::Result<PathBuf> {
+    let target = follow_links(path);
+    let name = target.file_name().ok_or(io::ErrorKind::InvalidFilename)?;
+    Ok(fs::canonicalize(folder_of(&target))?.join(name))
 }
 
 pub(crate) fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
@@ -63,25 +98,8 @@ pub(crate) fn exists(path: &Path) -> bool {
 /// The ordinary files or the objects that are directly in a folder.
 pub(crate) fn files_in(folder: &Path) -> io::Result<Vec<PathBuf>> {
     if is_object(folder) {
-        return Object::at(folder)?.list(false);
+        return Ok(Object::at(folder)?.list(Depth::Direct)?.objects);
     }
     let names = fs::read_dir(folder)?.flatten().map(|entry| entry.path());
     Ok(names.filter(|file| file.is_file()).collect())
-}
-
-/// The paths that a pattern with `*`, `?` or `[` matches, in the order of their names.
-pub(crate) fn matching(pattern: &str) -> io::Result<Vec<PathBuf>> {
-    if !is_object(Path::new(pattern)) {
-        let found = glob::glob(pattern).map_err(io::Error::other)?;
-        return found.map(|path| path.map_err(io::Error::from)).collect();
-    }
-    let literal = &pattern[..pattern.find(['*', '?', '[']).unwrap_or(pattern.len())];
-    let folder = &literal[..literal.rfind('/').unwrap_or(0)];
-    let is_deep = pattern[folder.len()..].matches('/').count() > 1;
-    let compiled = glob::Pattern::new(pattern).map_err(io::Error::other)?;
-    let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
-    let mut paths = Object::at(Path::new(folder))?.list(is_deep)?;
-    paths.retain(|path| compiled.matches_path_with(path, options));
-    paths.sort();
-    Ok(paths)
 }

@@ -1,14 +1,13 @@
-//! One object in S3: finding it, reading it by ranges, and listing what lies under it.
+//! One object in S3: finding it, and reading it by ranges.
 
 use std::collections::VecDeque;
 use std::future::Future;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
-use futures::TryStreamExt;
 use object_store::aws::AmazonS3;
 use object_store::path::Path as Key;
 use object_store::{GetOptions, ObjectStore, ObjectStoreExt};
@@ -25,7 +24,7 @@ const RANGES_AHEAD: usize = 4;
 pub(crate) struct Object {
     pub(super) store: Arc<AmazonS3>,
     pub(super) key: Key,
-    bucket: String,
+    pub(super) bucket: String,
 }
 
 /// An object as it was when it was opened. A read fails if it has been replaced since.
@@ -33,7 +32,7 @@ pub(crate) struct Object {
 pub(crate) struct Version {
     object: Object,
     pub size: u64,
-    tag: Option<String>,
+    pub(super) tag: Option<String>,
 }
 
 impl Object {
@@ -46,7 +45,11 @@ impl Object {
         };
         let text = path.to_str().and_then(|text| text.strip_prefix(SCHEME)).ok_or_else(malformed)?;
         let (bucket, key) = text.split_once('/').unwrap_or((text, ""));
-        if bucket.is_empty() || !bucket.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) {
+        // The client would drop a slash in front, and so name another object.
+        if key.starts_with('/')
+            || bucket.is_empty()
+            || !bucket.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+        {
             return Err(malformed());
         }
         Ok(Self {
@@ -68,18 +71,6 @@ impl Object {
             true => Err(io::Error::new(io::ErrorKind::InvalidInput, "it is a bucket; write s3://BUCKET/KEY")),
             false => Ok(()),
         }
-    }
-
-    /// The objects directly under this key, or at any depth.
-    pub fn list(self, is_deep: bool) -> io::Result<Vec<PathBuf>> {
-        let Self { store, key, bucket } = self;
-        let found = s3::wait(async move {
-            match is_deep {
-                true => store.list(Some(&key)).try_collect().await,
-                false => Ok(store.list_with_delimiter(Some(&key)).await?.objects),
-            }
-        })?;
-        Ok(found.iter().map(|object| format!("{SCHEME}{bucket}/{}", object.location).into()).collect())
     }
 
     /// Within one bucket. The bytes stay on the server.

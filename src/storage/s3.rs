@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::future::Future;
 use std::io;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, mpsc};
-use std::time::Duration;
 
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
@@ -15,6 +14,7 @@ use tokio::runtime::{Builder, Runtime};
 use url::Url;
 
 use super::SCHEME;
+use super::transport::{Connector, PATIENCE};
 use crate::error::{Error, Result};
 
 const SECRETS: [&str; 4] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_TOKEN", "AWS_ACCESS_KEY_ID"];
@@ -50,8 +50,8 @@ pub(super) fn store(bucket: &str) -> io::Result<Arc<AmazonS3>> {
         .any(|url| url.starts_with("http://"));
     let builder = if is_plain { builder.with_allow_http(true) } else { builder };
     let store = builder
-        .with_retry(RetryConfig { retry_timeout: Duration::from_secs(120), ..RetryConfig::default() })
-        .with_http_connector(SpawnedReqwestConnector::new(threads()?.handle().clone()))
+        .with_retry(RetryConfig { retry_timeout: PATIENCE, ..RetryConfig::default() })
+        .with_http_connector(Connector(SpawnedReqwestConnector::new(threads()?.handle().clone())))
         .build();
     Ok(stores.entry(key).or_insert(Arc::new(store.map_err(io_error)?)).clone())
 }
