@@ -166,8 +166,11 @@ impl CodePage {
                 let table = self.single_byte();
                 let mut shifted = false;
                 for character in text.chars() {
-                    let single =
-                        table.byte_of(character).filter(|&byte| !matches!(byte, SHIFT_OUT | SHIFT_IN));
+                    // 937 has user-defined characters among those that stand for undefined bytes.
+                    let is_double = tables::stands_for_a_byte(character) && double_code(character).is_some();
+                    let single = table
+                        .byte_of(character)
+                        .filter(|&byte| !is_double && !matches!(byte, SHIFT_OUT | SHIFT_IN));
                     if shifted == single.is_some() {
                         out.push(if shifted { SHIFT_IN } else { SHIFT_OUT });
                         shifted = !shifted;

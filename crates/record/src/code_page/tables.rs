@@ -6,9 +6,21 @@ use std::sync::OnceLock;
 const SINGLE: &[u8] = include_bytes!("../../tables/single.bin");
 const SINGLE_ENTRY: usize = 2 + 256 * 2;
 const SINGLE_COUNT: usize = SINGLE.len() / SINGLE_ENTRY;
+const READ_ONLY: &[u8] = include_bytes!("../../tables/read-only.bin");
 const UNDEFINED: u16 = 0xFFFF;
 /// A byte that its page leaves undefined reads as this private-use character plus the byte.
 const UNDEFINED_BASE: u32 = 0xF700;
+
+/// Whether the character is one of those that stand for undefined bytes.
+pub(super) fn stands_for_a_byte(character: char) -> bool {
+    u32::from(character) >> 8 == UNDEFINED_BASE >> 8
+}
+
+/// Whether the code is the one that its character is written with. A few characters have two.
+fn is_written(ccsid: u16, code: u16) -> bool {
+    let entry = (u32::from(ccsid) << 16 | u32::from(code)).to_be_bytes();
+    READ_ONLY.as_chunks().0.binary_search(&entry).is_err()
+}
 
 /// The single-byte characters of a page.
 pub(crate) struct SingleByte {
@@ -18,18 +30,17 @@ pub(crate) struct SingleByte {
 }
 
 impl SingleByte {
-    fn new(characters: [char; 256]) -> Self {
+    fn new(ccsid: u16, characters: [char; 256]) -> Self {
         let mut latin1_bytes = [None; 256];
         let mut other_bytes = Vec::new();
-        // Where two bytes share a character (Thai tone marks), the later one is the standard one.
-        for (byte, character) in (0..=u8::MAX).zip(characters).rev() {
+        let coded = (0..=u8::MAX).zip(characters);
+        for (byte, character) in coded.filter(|&(byte, _)| is_written(ccsid, byte.into())) {
             match latin1_bytes.get_mut(character as usize) {
-                Some(slot) => *slot = slot.or(Some(byte)),
+                Some(slot) => *slot = Some(byte),
                 None => other_bytes.push((character, byte)),
             }
         }
         other_bytes.sort_by_key(|&(character, _)| character);
-        other_bytes.dedup_by_key(|&mut (character, _)| character);
         Self { characters, latin1_bytes, other_bytes }
     }
 
@@ -52,28 +63,33 @@ pub(super) fn single_byte(ccsid: u16) -> &'static SingleByte {
     static UNPACKED: [OnceLock<SingleByte>; SINGLE_COUNT] = [const { OnceLock::new() }; SINGLE_COUNT];
     static LATIN1: OnceLock<SingleByte> = OnceLock::new();
     let Some(index) = single_byte_ccsids().position(|known| known == ccsid) else {
-        return LATIN1.get_or_init(|| SingleByte::new(std::array::from_fn(|byte| char::from(byte as u8))));
+        return LATIN1
+            .get_or_init(|| SingleByte::new(ccsid, std::array::from_fn(|byte| char::from(byte as u8))));
     };
     UNPACKED[index].get_or_init(|| {
         let units = &SINGLE[index * SINGLE_ENTRY + 2..];
-        SingleByte::new(std::array::from_fn(|byte| {
-            let scalar = match u16::from_be_bytes([units[2 * byte], units[2 * byte + 1]]) {
-                UNDEFINED => UNDEFINED_BASE + byte as u32,
-                unit => u32::from(unit),
-            };
-            char::from_u32(scalar).unwrap_or(char::REPLACEMENT_CHARACTER)
-        }))
+        SingleByte::new(
+            ccsid,
+            std::array::from_fn(|byte| {
+                let scalar = match u16::from_be_bytes([units[2 * byte], units[2 * byte + 1]]) {
+                    UNDEFINED => UNDEFINED_BASE + byte as u32,
+                    unit => u32::from(unit),
+                };
+                char::from_u32(scalar).unwrap_or(char::REPLACEMENT_CHARACTER)
+            }),
+        )
     })
 }
 
 /// The double-byte characters of a page.
 pub(super) struct DoubleByte {
     characters: Vec<Option<char>>,
-    codes: OnceLock<HashMap<char, u16>>,
+    ccsid: u16,
+    codes: OnceLock<HashMap<char, [u8; 2]>>,
 }
 
 impl DoubleByte {
-    fn unpack(mut runs: &[u8]) -> Self {
+    fn unpack(ccsid: u16, mut runs: &[u8]) -> Self {
         let mut characters = vec![None; 1 << 16];
         while let [first_high, first_low, count_high, count_low, rest @ ..] = runs {
             let first = usize::from(u16::from_be_bytes([*first_high, *first_low]));
@@ -84,7 +100,7 @@ impl DoubleByte {
             }
             runs = later;
         }
-        Self { characters, codes: OnceLock::new() }
+        Self { characters, ccsid, codes: OnceLock::new() }
     }
 
     pub fn character_of(&self, code: [u8; 2]) -> Option<char> {
@@ -93,10 +109,11 @@ impl DoubleByte {
 
     pub fn code_of(&self, character: char) -> Option<[u8; 2]> {
         let codes = self.codes.get_or_init(|| {
-            let coded = (0..=u16::MAX).zip(&self.characters).rev();
-            coded.filter_map(|(code, character)| Some(((*character)?, code))).collect()
+            let coded = (0..=u16::MAX).zip(&self.characters);
+            let written = coded.filter(|&(code, _)| is_written(self.ccsid, code));
+            written.filter_map(|(code, character)| Some(((*character)?, code.to_be_bytes()))).collect()
         });
-        codes.get(&character).map(|code| code.to_be_bytes())
+        codes.get(&character).copied()
     }
 }
 
@@ -109,5 +126,5 @@ pub(super) fn double_byte(ccsid: u16) -> &'static DoubleByte {
         1388 => (2, include_bytes!("../../tables/double-1388.bin")),
         _ => (3, include_bytes!("../../tables/double-300.bin")),
     };
-    UNPACKED[index].get_or_init(|| DoubleByte::unpack(runs))
+    UNPACKED[index].get_or_init(|| DoubleByte::unpack(ccsid, runs))
 }

@@ -51,40 +51,78 @@ fn translations_are_one_to_one() {
     assert_eq!(CodePage::UTF8.translation_to(page("37")), None);
 }
 
+/// The bytes at which GNU `iconv` departs from IBM's tables, with the characters that ICU gives them.
+const ICONV_MISTAKES: [(&str, &str, &str); 6] = [
+    ("278", "71 E0", "\\É"),
+    ("285", "A1", "\u{AF}"),
+    ("870", "B0", "\u{2D9}"),
+    ("871", "4A C0", "Þþ"),
+    ("875", "6A 74 DD", "|\u{A0}\u{387}"),
+    ("1026", "9D BC", "\u{B8}\u{AF}"),
+];
+
+#[test]
+fn icu_decides_where_iconv_differs() {
+    for (name, notation, text) in ICONV_MISTAKES {
+        assert_eq!(page(name).decode(&bytes(notation)), text, "{name}");
+        assert_eq!(page(name).encode(text), Ok(bytes(notation)), "{name}");
+    }
+}
+
+#[test]
+fn a_character_with_two_codes_is_written_with_its_standard_one() {
+    assert_eq!(page("937").decode(&bytes("0E 48 41 4C 41 0F")), "一一");
+    assert_eq!(page("937").encode("一二人"), Ok(bytes("0E 4C 41 4C 48 4C 49 0F")));
+    assert_eq!(page("835").encode("一"), Ok(bytes("4C 41")));
+    assert_eq!(page("838").decode(&bytes("51 ED")), "\u{E48}\u{E48}");
+    assert_eq!(page("838").encode("\u{E48}\u{E4B}\u{E4C}"), Ok(bytes("ED FA FB")));
+}
+
 /// Only the GNU C library's `iconv` has all these pages.
 #[cfg(target_env = "gnu")]
 #[test]
-fn every_table_agrees_with_iconv() {
+fn every_table_agrees_with_iconv_elsewhere() {
     use std::io::Write;
     use std::process::{Command, Stdio};
 
-    let iconv = |name: &str, input: Vec<u8>| {
+    let iconv = |from: &str, to: &str, input: Vec<u8>| {
         let mut command = Command::new("iconv");
         let mut child = command
-            .args(["-c", "-f", name, "-t", "UTF-8"])
+            .args(["-c", "-f", from, "-t", to])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
         let mut stdin = child.stdin.take().unwrap();
         std::thread::spawn(move || stdin.write_all(&input));
-        String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
+        child.wait_with_output().unwrap().stdout
     };
     for page in CodePage::all().filter(|page| page.is_ebcdic() && !page.is_double_byte()) {
         let name = if page.ccsid() == 838 { "IBM9030".to_owned() } else { format!("IBM{page}") };
-        let singles: Vec<u8> =
-            (0..=255).filter(|byte| page.is_single_byte() || !matches!(byte, 0x0E | 0x0F)).collect();
+        let mistakes = ICONV_MISTAKES.iter().find(|(name, ..)| *name == page.to_string());
+        let mut skipped = mistakes.map_or(Vec::new(), |(_, notation, _)| bytes(notation));
+        if !page.is_single_byte() {
+            skipped.extend([0x0E, 0x0F]);
+        }
+        let singles: Vec<u8> = (0..=255).filter(|byte| !skipped.contains(byte)).collect();
         // `iconv -c` drops the bytes that a page leaves undefined, which we give private-use characters.
         let defined =
             page.decode(&singles).replace(|character| ('\u{F700}'..='\u{F7FF}').contains(&character), "");
-        assert_eq!(defined, iconv(&name, singles), "{page}");
+        assert_eq!(defined.as_bytes(), iconv(&name, "UTF-8", singles.clone()), "{page}");
+        // Only the Thai pages have two bytes for one character.
+        if matches!(page.ccsid(), 838 | 1160) {
+            assert_eq!(page.encode(&defined).unwrap(), iconv("UTF-8", &name, defined.into()), "{page}");
+        } else if page.ccsid() != 937 {
+            assert_eq!(page.encode(&page.decode(&singles)).unwrap(), singles, "{page}");
+        }
         if !page.is_single_byte() {
             let codes = (0x4040..0xFFFF_u16).map(|code| [0x0E, (code >> 8) as u8, code as u8, 0x0F]);
             let doubles: Vec<u8> =
                 codes.filter(|code| page.decode_into(code, &mut String::new())).flatten().collect();
             let text = page.decode(&doubles);
-            assert!(text.chars().count() > 10_000 && text == iconv(&name, doubles), "{page}");
-            assert!(page.decode(&page.encode(&text).unwrap()) == text, "{page}");
+            assert!(text.chars().count() > 10_000, "{page}");
+            assert!(text.as_bytes() == iconv(&name, "UTF-8", doubles), "{page}");
+            assert!(page.encode(&text).unwrap() == iconv("UTF-8", &name, text.into()), "{page}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The crate through its public interface. Expected values are worked out by hand, or come from `iconv`.
+//! The crate through its public interface. Expected values are worked out by hand, or come from ICU or `iconv`.
 #![cfg(test)]
 
 mod code_pages;
