@@ -38,11 +38,12 @@ pub use codec::float::FloatFormat;
 pub use codec::temporal::{BadPattern, DatePattern, TemporalKind};
 pub use codec::zoned::{Overpunch, Sign};
 pub use codec::{Overflow, PlusSign, binary, float, packed, temporal, zoned};
-pub use decode::{DecodeOptions, DecodedColumns, Invalid, RecordDecoder};
+pub use decode::{DecodeOptions, DecodedColumns, Invalid, RecordDecoder, TableCheck, TableEvidence};
 pub use encode::{EncodeError, EncodeOptions, RecordEncoder, RecordFormat, Unfit};
 pub use framing::{
-    DETECTION_BYTES, Fault, Framer, Framing, FramingError, RdwStyle, RecordLength, Split, Suspicion,
-    Unwritable, WriteError, longest_line, suspect, write_records,
+    Blocking, DETECTION_BYTES, Fault, Framer, Framing, FramingError, Newline, RdwStyle, RecordLength, Split,
+    Suspicion, Unwritable, WriteError, blocking, longest_line, longest_line_ending_in, suspect,
+    write_records,
 };
 pub use layout::{
     Column, Content, DependingOn, FieldType, Item, Layout, LayoutError, LayoutOptions, NullIndicator, Occurs,

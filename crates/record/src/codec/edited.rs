@@ -90,10 +90,15 @@ impl EditedPicture {
     /// A comma is the decimal point if `decimal_comma` says so, or if the picture leaves no other reading:
     /// it follows a period, or it is the only one, with no period or `V`, and not three digits follow.
     pub fn new(picture: &str, decimal_comma: bool) -> Result<Self, BadPicture> {
-        Self::parse(picture, decimal_comma).ok_or_else(|| BadPicture(picture.to_owned()))
+        Self::parse(picture, decimal_comma.then_some(true)).ok_or_else(|| BadPicture(picture.to_owned()))
     }
 
-    fn parse(picture: &str, decimal_comma: bool) -> Option<Self> {
+    /// For a picture whose decimal point is known to be a period, whatever its commas look like.
+    pub fn with_period(picture: &str) -> Result<Self, BadPicture> {
+        Self::parse(picture, Some(false)).ok_or_else(|| BadPicture(picture.to_owned()))
+    }
+
+    fn parse(picture: &str, decimal_comma: Option<bool>) -> Option<Self> {
         let symbols = expand(picture)?;
         let count = |symbol: u8| symbols.iter().filter(|&&other| other == symbol).count();
         let comma_is_point = symbols.iter().rposition(|&symbol| symbol == b',').is_some_and(|comma| {
@@ -102,7 +107,7 @@ impl EditedPicture {
             let only = count(b',') == 1 && count(b'V') == 0 && !after.contains(&b'.');
             only && (count(b'.') > 0 || (decimals % 3 != 0 && after.starts_with(b"9")))
         });
-        let point = if decimal_comma || comma_is_point { b',' } else { b'.' };
+        let point = if decimal_comma.unwrap_or(comma_is_point) { b',' } else { b'.' };
         let (mut places, mut scale, mut past_point) = (Vec::<Place>::new(), 0, false);
         for (index, &symbol) in symbols.iter().enumerate() {
             let place = match symbol {

@@ -88,10 +88,10 @@ impl Locator {
     }
 }
 
-struct Walk<'a, 'r> {
+pub(super) struct Walk<'a, 'r> {
     locator: &'a Locator,
     report: &'a mut Report<'r>,
-    found: Vec<Found>,
+    pub found: Vec<Found>,
     /// By id: where each leaf was last met.
     latest: Vec<Cell>,
     row: usize,
@@ -99,7 +99,7 @@ struct Walk<'a, 'r> {
 }
 
 impl<'a, 'r> Walk<'a, 'r> {
-    fn new(locator: &'a Locator, report: &'a mut Report<'r>) -> Self {
+    pub fn new(locator: &'a Locator, report: &'a mut Report<'r>) -> Self {
         let found = vec![Found::default(); locator.entry_count];
         Self {
             locator,
@@ -111,7 +111,7 @@ impl<'a, 'r> Walk<'a, 'r> {
         }
     }
 
-    fn record(&mut self, row: usize) -> Result<Option<usize>, BadValue> {
+    pub fn record(&mut self, row: usize) -> Result<Option<usize>, BadValue> {
         (self.row, self.record) = (row, record_range(&self.report.records, row));
         let locator = self.locator;
         locator.root.walk(Some(self.report.start as isize + locator.moved), self)

@@ -8,6 +8,7 @@ mod field;
 mod lanes;
 mod locate;
 mod number;
+mod table_form;
 mod text;
 
 use std::ops::Range;
@@ -23,6 +24,7 @@ use cells::{Cell, Cells, Places, Report, all_bytes};
 use field::FieldDecoder;
 use locate::Found;
 pub(crate) use locate::Locator;
+pub use table_form::{TableCheck, TableEvidence};
 
 /// What becomes of a bad value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -73,6 +75,7 @@ pub struct RecordDecoder {
     /// Columns of one layout share a walk over each record.
     locators: Vec<Locator>,
     options: DecodeOptions,
+    row_size: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -88,7 +91,9 @@ impl RecordDecoder {
     ) -> Result<Self, LayoutError> {
         let mut walks: Vec<Vec<&Column>> = Vec::new();
         let (mut fields, mut decoders) = (Vec::new(), Vec::new());
+        let mut row_size = 0_usize;
         for column in columns {
+            row_size = row_size.saturating_add(column.decoded_size());
             let source = if column.has_fixed_place() && column.field_type().is_some() {
                 Source::Offset(column.offset().saturating_add(options.start))
             } else {
@@ -105,7 +110,18 @@ impl RecordDecoder {
         }
         let locators = walks.iter().map(|columns| Locator::new(&columns[0].tree, columns, false, options));
         let locators = locators.collect::<Result<_, _>>()?;
-        Ok(Self { schema: Arc::new(Schema::new(fields)), columns: decoders, locators, options: *options })
+        Ok(Self {
+            schema: Arc::new(Schema::new(fields)),
+            columns: decoders,
+            locators,
+            options: *options,
+            row_size,
+        })
+    }
+
+    /// About the most memory that decoding takes for one record, however short the record is.
+    pub fn row_size(&self) -> usize {
+        self.row_size
     }
 
     pub fn schema(&self) -> SchemaRef {

@@ -85,7 +85,7 @@ impl FramingError {
                 "the transfer may have been cut short: compare the size with the original's"
             }
             Fault::NotBdw { .. } | Fault::BlockOverrun { .. } => {
-                "the file starts with blocks and is damaged here: transfer it again in binary"
+                "if the file has blocks, it is damaged here: transfer it again in binary; if not, give blocks=no"
             }
             Fault::TooLong { .. } => "raise lrecl=, which counts the 4 bytes of the RDW",
             Fault::Spanned { .. } => "use recfm=VBS",

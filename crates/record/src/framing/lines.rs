@@ -10,12 +10,23 @@ use crate::CodePage;
 
 /// The most bytes of records that one call makes, since many short lines grow when they are padded.
 const MAX_OUTPUT: usize = 16 << 20;
+/// No record is this long, so the search for the longest line ends at such a line.
+const ENDLESS: usize = 1 << 20;
 const CARRIAGE_RETURN: u8 = 0x0D;
 const END_OF_FILE: u8 = 0x1A;
 
 /// The bytes that end a line. The first is the one that is written.
 pub(super) fn line_ends(code_page: CodePage) -> [u8; 2] {
     if code_page.is_ebcdic() { [0x15, 0x25] } else { [b'\n'; 2] }
+}
+
+/// What ends a line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Newline {
+    /// A line feed, with or without a carriage return before it.
+    Any,
+    /// Only the pair. A lone line feed is data.
+    Crlf,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -26,12 +37,13 @@ struct Splitter {
 
 impl Splitter {
     /// Also gives the length of any byte-order mark.
-    fn detect(start: &[u8], code_page: CodePage) -> (Self, usize) {
+    fn detect(start: &[u8], code_page: CodePage, newline: Option<Newline>) -> (Self, usize) {
         let (start, ends) = (&start[..start.len().min(DETECTION_BYTES)], line_ends(code_page));
         let votes = memchr::memchr2_iter(ends[0], ends[1], start)
             .map(|end| if start[..end].ends_with(&[CARRIAGE_RETURN]) { 1 } else { -1 });
         let mark = if !code_page.is_ebcdic() && start.starts_with(b"\xEF\xBB\xBF") { 3 } else { 0 };
-        (Self { ends, needs_return: votes.sum::<i32>() > 0 }, mark)
+        let needs_return = newline.map_or_else(|| votes.sum::<i32>() > 0, |known| known == Newline::Crlf);
+        (Self { ends, needs_return }, mark)
     }
 
     /// The first line of `bytes`, and its size with its end.
@@ -106,6 +118,9 @@ pub(super) struct LineFramer {
     blank: u8,
     translation: Translation,
     splitter: Option<Splitter>,
+    pub newline: Option<Newline>,
+    pub output_limit: usize,
+    pub with_line_feeds: usize,
 }
 
 impl LineFramer {
@@ -117,17 +132,21 @@ impl LineFramer {
             blank: target.blank(),
             translation: Translation::new(code_page, target),
             splitter: None,
+            newline: None,
+            output_limit: MAX_OUTPUT,
+            with_line_feeds: 0,
         }
     }
 
     pub fn split(&mut self, block: &[u8], at_end: bool) -> Progress {
-        let (splitter, mut consumed) =
-            self.splitter.map_or_else(|| Splitter::detect(block, self.code_page), |known| (known, 0));
+        let (splitter, mut consumed) = self
+            .splitter
+            .map_or_else(|| Splitter::detect(block, self.code_page, self.newline), |known| (known, 0));
         self.splitter = Some(splitter);
-        let mut records = Vec::with_capacity(block.len().min(MAX_OUTPUT));
+        let mut records = Vec::with_capacity(block.len().min(self.output_limit));
         let too_long = Fault::LongLine { length: self.length };
         let mut fault = None;
-        while records.len() < MAX_OUTPUT {
+        while records.len() < self.output_limit {
             let rest = &block[consumed..];
             let Some((line, size)) = splitter.next(rest, at_end) else {
                 // Translation shrinks a character from at most 4 bytes to 1, so waiting cannot help.
@@ -144,6 +163,9 @@ impl LineFramer {
             }
             records.resize(start + self.length, self.blank);
             consumed += size;
+            if splitter.needs_return && memchr::memchr2(splitter.ends[0], splitter.ends[1], line).is_some() {
+                self.with_line_feeds += 1;
+            }
         }
         Progress { records: fixed_array(Buffer::from_vec(records), self.length), consumed, fault }
     }
@@ -153,14 +175,15 @@ impl LineFramer {
 #[derive(Debug)]
 struct LineMeter {
     code_page: CodePage,
+    newline: Option<Newline>,
     splitter: Option<Splitter>,
     unmeasured: Vec<u8>,
     longest: usize,
 }
 
 impl LineMeter {
-    pub fn new(code_page: CodePage) -> Self {
-        Self { code_page, splitter: None, unmeasured: Vec::new(), longest: 0 }
+    pub fn new(code_page: CodePage, newline: Option<Newline>) -> Self {
+        Self { code_page, newline, splitter: None, unmeasured: Vec::new(), longest: 0 }
     }
 
     /// Takes the next bytes of the file, cut anywhere.
@@ -178,9 +201,10 @@ impl LineMeter {
     }
 
     fn measure(&mut self, at_end: bool) {
-        let (splitter, mut consumed) = self
-            .splitter
-            .map_or_else(|| Splitter::detect(&self.unmeasured, self.code_page), |known| (known, 0));
+        let (splitter, mut consumed) = self.splitter.map_or_else(
+            || Splitter::detect(&self.unmeasured, self.code_page, self.newline),
+            |known| (known, 0),
+        );
         self.splitter = Some(splitter);
         while let Some((line, size)) = splitter.next(&self.unmeasured[consumed..], at_end) {
             self.longest = self.longest.max(line.len());
@@ -192,10 +216,21 @@ impl LineMeter {
     }
 }
 
-/// The length of the longest line that `reader` gives, without its end. It is 0 for an empty file.
-pub fn longest_line(mut reader: impl std::io::Read, code_page: CodePage) -> std::io::Result<usize> {
-    let (mut meter, mut buffer) = (LineMeter::new(code_page), vec![0; DETECTION_BYTES]);
-    loop {
+/// The length of the longest line that `reader` gives, without its end. It is 0 for an empty file. Reading
+/// stops once a line has passed 1 MiB.
+pub fn longest_line(reader: impl std::io::Read, code_page: CodePage) -> std::io::Result<usize> {
+    longest_line_ending_in(reader, code_page, None)
+}
+
+/// As [`longest_line`], for a file whose line ends may be known.
+pub fn longest_line_ending_in(
+    mut reader: impl std::io::Read,
+    code_page: CodePage,
+    newline: Option<Newline>,
+) -> std::io::Result<usize> {
+    let mut meter = LineMeter::new(code_page, newline);
+    let mut buffer = vec![0; DETECTION_BYTES];
+    while meter.longest <= ENDLESS {
         match reader.read(&mut buffer) {
             Ok(0) => return Ok(meter.finish()),
             Ok(count) => meter.feed(&buffer[..count]),
@@ -203,4 +238,5 @@ pub fn longest_line(mut reader: impl std::io::Read, code_page: CodePage) -> std:
             Err(error) => return Err(error),
         }
     }
+    Ok(meter.longest)
 }

@@ -1,5 +1,6 @@
 //! Where records start and end in the bytes of a file. The caller does the reading and writing.
 
+mod blocks;
 mod diagnose;
 mod error;
 mod lines;
@@ -13,9 +14,10 @@ use arrow_array::{ArrayRef, FixedSizeBinaryArray, LargeBinaryArray};
 use arrow_buffer::{Buffer, OffsetBuffer};
 use arrow_schema::DataType;
 
+pub use blocks::{Blocking, blocking};
 pub use diagnose::suspect;
 pub use error::{Fault, FramingError, Suspicion};
-pub use lines::longest_line;
+pub use lines::{Newline, longest_line, longest_line_ending_in};
 pub use measured::RecordLength;
 pub use write::{Unwritable, WriteError, write_records};
 
@@ -33,7 +35,7 @@ pub enum Framing {
     Fixed {
         length: usize,
     },
-    /// `max_length` counts the RDW. Block descriptors are detected.
+    /// `max_length` counts the RDW. Block descriptors are detected, unless [`Framer::with_blocks`] says.
     Variable {
         max_length: usize,
         rdw: RdwStyle,
@@ -153,6 +155,29 @@ impl Framer {
             framer.blocked = blocks;
         }
         self
+    }
+
+    /// Says what ends a line. With `None`, the start of the file decides.
+    #[must_use]
+    pub fn with_newline(mut self, newline: Option<Newline>) -> Self {
+        if let Method::Lines(framer) = &mut self.method {
+            framer.newline = newline;
+        }
+        self
+    }
+
+    /// Limits the bytes of padded lines that one call of [`split`](Self::split) makes.
+    #[must_use]
+    pub fn with_output_limit(mut self, bytes: usize) -> Self {
+        if let Method::Lines(framer) = &mut self.method {
+            framer.output_limit = bytes.max(1);
+        }
+        self
+    }
+
+    /// How many lines so far hold a line feed as data, since lines end in CRLF.
+    pub fn lines_with_line_feeds(&self) -> usize {
+        if let Method::Lines(framer) = &self.method { framer.with_line_feeds } else { 0 }
     }
 
     /// Whether the file has turned out to have block descriptors.

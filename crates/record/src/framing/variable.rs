@@ -8,7 +8,7 @@
 
 use arrow_buffer::Buffer;
 
-use super::{Fault, Progress, RdwStyle, VariableBuilder};
+use super::{Blocking, DETECTION_BYTES, Fault, Progress, RdwStyle, VariableBuilder, blocking};
 use crate::{RDW_LENGTH, standard_rdw};
 
 const FIRST: u8 = 1;
@@ -18,7 +18,7 @@ const LARGE_BLOCK: u32 = 1 << 31;
 
 pub(super) struct Descriptor {
     pub data_length: usize,
-    segment: u8,
+    pub segment: u8,
 }
 
 impl Descriptor {
@@ -36,43 +36,12 @@ impl Descriptor {
 }
 
 /// The bytes that follow a block descriptor in its block.
-fn block_content(header: [u8; 4], style: RdwStyle) -> Option<usize> {
+pub(super) fn block_content(header: [u8; 4], style: RdwStyle) -> Option<usize> {
     let word = u32::from_be_bytes(header);
     if word & LARGE_BLOCK != 0 && style == RdwStyle::Standard {
         return ((word - LARGE_BLOCK) as usize).checked_sub(4);
     }
     Descriptor::read(header, style).filter(|block| block.segment == 0).map(|block| block.data_length)
-}
-
-/// Whether the RDWs inside each of the first blocks fill it exactly.
-fn has_blocks(mut start: &[u8], style: RdwStyle) -> bool {
-    /// So many records in whole blocks are no accident, and a misfit after them is damage.
-    const CONVINCING: usize = 4;
-    let mut with_data = 0;
-    while let Some((&header, rest)) = start.split_first_chunk() {
-        let Some(content) = block_content(header, style).filter(|&content| content >= RDW_LENGTH) else {
-            return false;
-        };
-        let mut position = 0;
-        while let Some(&header) =
-            rest.get(position..).and_then(<[u8]>::first_chunk).filter(|_| position < content)
-        {
-            // Data that starts with a small binary number must not pass for the `00 00 HH LL` form.
-            let plain = style != RdwStyle::Standard || header[..2] != [0, 0];
-            let Some(record) = Descriptor::read(header, style).filter(|_| plain) else { return false };
-            position += RDW_LENGTH + record.data_length;
-            with_data += usize::from(record.data_length > 0);
-        }
-        let cut = content > rest.len();
-        if position > content || (position < content && !cut) {
-            return false;
-        }
-        if cut || with_data >= CONVINCING {
-            break;
-        }
-        start = &rest[content..];
-    }
-    with_data > 0
 }
 
 #[derive(Debug)]
@@ -98,7 +67,11 @@ impl VariableFramer {
     }
 
     pub fn split(&mut self, block: &Buffer, at_end: bool) -> Progress {
-        let blocked = *self.blocked.get_or_insert_with(|| has_blocks(block, self.style));
+        let blocked = *self.blocked.get_or_insert_with(|| {
+            let start = &block[..block.len().min(DETECTION_BYTES)];
+            let found = blocking(start, self.max_length, self.style);
+            matches!(found, Ok(Blocking::Ambiguous | Blocking::Likely | Blocking::Present))
+        });
         if !blocked && self.unfinished.is_none() && self.style == RdwStyle::Standard {
             let offsets = self.already_standard(block);
             if let [_, .., end] = offsets[..] {

@@ -1,11 +1,16 @@
 //! An output column: a field, or a table as a list.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, Fields};
 
-use super::tree::{Leaf, Node, NodeKind, Table, Tree};
+use super::tree::{Leaf, Node, NodeKind, Table, Tree, Visitor};
 use crate::{FieldType, Storage};
+
+/// The bytes that note where a value lies, for each value of a table while it is decoded.
+const PLACE_SIZE: usize = 24;
+const OFFSET_SIZE: usize = 4;
 
 /// What a column holds. Groups are flattened, so a struct is only ever the element of a list.
 #[derive(Clone, Debug)]
@@ -47,6 +52,18 @@ impl Shape {
                 element.mark(ids);
             }
             Self::Struct(members) => members.iter().for_each(|member| member.shape.mark(ids)),
+        }
+    }
+
+    /// `extra` is added for each value.
+    fn decoded_size(&self, extra: usize) -> usize {
+        match self {
+            Self::Leaf(leaf) => {
+                let width = leaf.field_type.data_type().primitive_width();
+                width.unwrap_or(OFFSET_SIZE + leaf.field_type.length()) + extra
+            }
+            Self::List(table, element) => table.max.saturating_mul(element.decoded_size(PLACE_SIZE)),
+            Self::Struct(members) => members.iter().map(|member| member.shape.decoded_size(extra)).sum(),
         }
     }
 
@@ -141,6 +158,24 @@ impl Column {
         self.member.field()
     }
 
+    /// About the most memory that one row of it takes while it is decoded.
+    pub fn decoded_size(&self) -> usize {
+        self.member.shape.decoded_size(if self.fixed_place { 0 } else { PLACE_SIZE })
+    }
+
+    /// Its fields that hold the byte at `offset` from its start, each with its own offset from there. Tables
+    /// are taken to be at their full size.
+    pub fn fields_at(&self, offset: usize) -> Vec<(usize, FieldType)> {
+        if let Some(field_type) = self.field_type() {
+            return Vec::from_iter((offset < self.length).then(|| (0, field_type.clone())));
+        }
+        let mut own = vec![false; self.tree.id_count];
+        self.member.shape.mark(&mut own);
+        let mut search = Search { own, position: self.declared_offset + offset, found: Vec::new() };
+        let Ok(_) = self.tree.root.walk(Some(0), &mut search);
+        search.found.into_iter().map(|(position, kind)| (position - self.declared_offset, kind)).collect()
+    }
+
     pub fn renamed(&self, name: impl Into<String>) -> Self {
         let mut column = self.clone();
         column.member.name = name.into();
@@ -156,5 +191,29 @@ impl Column {
     /// How far the column lies from its place in the tree.
     pub(crate) fn moved(&self) -> isize {
         self.offset.wrapping_sub(self.declared_offset) as isize
+    }
+}
+
+/// Looks for the fields that hold one byte of a record.
+struct Search {
+    /// By id, the leaves and tables that are looked at.
+    own: Vec<bool>,
+    position: usize,
+    found: Vec<(usize, FieldType)>,
+}
+
+impl Visitor for Search {
+    type Error = Infallible;
+
+    fn leaf(&mut self, leaf: &Leaf, position: Option<usize>) -> Result<Option<usize>, Infallible> {
+        let holds = |start: &usize| (*start..start + leaf.field_type.length()).contains(&self.position);
+        if let Some(start) = position.filter(|start| self.own[leaf.id] && holds(start)) {
+            self.found.push((start, leaf.field_type.clone()));
+        }
+        Ok(Some(0))
+    }
+
+    fn table(&mut self, table: &Table, _: Option<usize>) -> Result<Option<usize>, Infallible> {
+        Ok(Some(table.max))
     }
 }

@@ -187,7 +187,7 @@ impl FieldType {
     }
 
     /// Where the storage starts.
-    pub(crate) fn prefix_length(&self) -> usize {
+    pub fn prefix_length(&self) -> usize {
         usize::from(self.null_indicator == Some(NullIndicator::Before))
             + 2 * usize::from(self.varying.is_some())
     }

@@ -256,3 +256,33 @@ fn a_damaged_block_does_not_turn_the_good_ones_into_records() {
         (5, 28, Fault::BlockOverrun { length: 6, left: 5 })
     );
 }
+
+#[test]
+fn what_the_bytes_say_of_blocks() {
+    use ironjoin_record::{Blocking, blocking};
+
+    let single = "00090000 00050000 'A' ";
+    let double = "000E0000 00050000 'A' 00050000 'B' ";
+    let cases = [
+        ("00050000 'A'".to_owned(), 100, Blocking::Absent),
+        (single.to_owned() + "00050000 'A'", 100, Blocking::Absent),
+        (single.repeat(4) + "00050000 'A'", 100, Blocking::Abandoned),
+        (single.repeat(40_000), 100, Blocking::Ambiguous),
+        (single.repeat(40_000) + double, 100, Blocking::Likely),
+        (single.to_owned(), 8, Blocking::Present),
+        ("80000009 00050000 'A'".to_owned(), 100, Blocking::Present),
+        ("00090000 00050100 'A' 00090000 00050200 'B'".to_owned(), 100, Blocking::Present),
+    ];
+    for (number, (file, max_length, expected)) in cases.into_iter().enumerate() {
+        assert_eq!(
+            blocking(&bytes(&file)[..], max_length, RdwStyle::Standard).unwrap(),
+            expected,
+            "{number}"
+        );
+    }
+}
+
+#[test]
+fn the_search_for_the_longest_line_gives_up_on_an_endless_one() {
+    assert!(ironjoin_record::longest_line(std::io::repeat(0xC1), page("37")).unwrap() > 32_760);
+}

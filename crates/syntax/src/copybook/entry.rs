@@ -231,7 +231,8 @@ fn picture(cursor: &mut Cursor, options: &Options) -> Parsed<Picture> {
         text += &next;
         cursor.take();
     }
-    Picture::parse(text, options.decimal_comma)
+    let is_known = options.decimal_comma || options.decimal_period;
+    Picture::parse(text, is_known.then_some(options.decimal_comma))
         .map_err(|message| cursor.error(start.to(cursor.previous_span()), message))
 }
 

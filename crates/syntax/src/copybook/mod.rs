@@ -44,6 +44,8 @@ pub struct Options<'a> {
     pub align_long_binary: bool,
     /// DECIMAL-POINT IS COMMA.
     pub decimal_comma: bool,
+    /// The decimal point is known to be a period. With neither, each picture shows which it is.
+    pub decimal_period: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

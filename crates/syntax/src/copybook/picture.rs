@@ -28,8 +28,8 @@ pub(super) enum Category {
 struct Symbols(Vec<(char, usize)>);
 
 impl Picture {
-    /// Takes upper-case text. The error is a message.
-    pub fn parse(text: String, decimal_comma: bool) -> Result<Picture, String> {
+    /// Takes upper-case text. With no `decimal_comma`, the picture shows it. The error is a message.
+    pub fn parse(text: String, decimal_comma: Option<bool>) -> Result<Picture, String> {
         let symbols = Symbols::parse(&text)?;
         let positions = symbols.count(|symbol| !"SVP".contains(symbol)) + symbols.of("CD");
         let (category, allowed) = match () {
@@ -41,7 +41,8 @@ impl Picture {
             _ if symbols.of("E") > 0 => (Category::Text, "+-9.,VE"),
             _ if symbols.count(|symbol| !"S9VP".contains(symbol)) == 0 => (Category::Numeric, "S9VP"),
             _ => {
-                let decimal_point = if decimal_comma || symbols.needs_decimal_comma() { ',' } else { '.' };
+                let is_comma = decimal_comma.unwrap_or_else(|| symbols.needs_decimal_comma());
+                let decimal_point = if is_comma { ',' } else { '.' };
                 (Category::Edited { decimal_point }, "9VPZ*+-.,B0/CD$£€¥")
             }
         };
