@@ -30,8 +30,11 @@ pub(crate) enum Table {
 impl RecordTable {
     /// Several data sets are read one after another.
     pub fn open(name: &str, data_sets: &[DataSet]) -> Result<Self> {
-        let input = Arc::new(Input::open(name, data_sets, Hints::default())?);
-        Ok(Self { input, read: Counter::new(), bad_values: BadValues::default() })
+        Input::open(name, data_sets, Hints::default()).map(Self::of)
+    }
+
+    pub fn of(input: Input) -> Self {
+        Self { input: Arc::new(input), read: Counter::new(), bad_values: BadValues::default() }
     }
 
     pub fn layout(&self) -> Result<&Arc<Layout>> {
@@ -52,6 +55,9 @@ impl RecordTable {
 
     /// Reads `columns` from batches that hold the records in column `bytes` and their places in the next.
     pub fn decoder(&self, columns: &[Column], bytes: usize) -> Result<ColumnGroup> {
+        if !columns.is_empty() {
+            self.input.will_decode(columns)?;
+        }
         Ok(ColumnGroup {
             decoder: RecordDecoder::new(columns, &self.input.decode_options())?,
             bytes,
@@ -71,6 +77,7 @@ impl RecordTable {
 impl Table {
     /// `layout` and `also` are for a typed file, as in [`TypedFile::open`].
     pub fn open(name: &str, data_set: &DataSet, layout: Option<&Layout>, also: &[&str]) -> Result<Self> {
+        let data_set = &data_set.as_input()?;
         Ok(match data_set.format() {
             Format::Records => Self::Records(RecordTable::open(name, std::slice::from_ref(data_set))?),
             _ => Self::Typed { name: name.into(), file: TypedFile::open(data_set, layout, also)? },

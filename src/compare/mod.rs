@@ -45,6 +45,7 @@ pub(crate) struct Comparison {
 }
 
 pub(crate) fn prepare(data_sets: [DataSet; 2], options: Options) -> Result<Comparison> {
+    let data_sets = [data_sets[0].as_input()?, data_sets[1].as_input()?];
     let [a, b] = &data_sets;
     if a.is_standard_stream() && b.is_standard_stream() {
         return Err(Error::usage("only one data set can be standard input").help("save the other to a file"));

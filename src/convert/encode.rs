@@ -12,7 +12,7 @@ use ironjoin_record::{
 };
 
 use crate::dataset::DataSet;
-use crate::engine::{Operator, Runtime, Work, plan, schema_of};
+use crate::engine::{Growth, Operator, Runtime, Work, plan, schema_of};
 use crate::error::{Error, Result};
 use crate::layout::Described;
 use crate::operators::{Map, batch_of, exactly};
@@ -40,10 +40,15 @@ impl<'a> Target<'a> {
     pub fn records(&self, source: &Table) -> Result<LogicalPlan> {
         let (rows, fields) = (source.numbered()?, vec![Field::new("record", self.shape.data_type(), false)]);
         let encode = self.encoder(places_in(source), schema_of(&rows))?;
-        plan(
-            Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| Ok(vec![encode(batch)?])),
-            [rows],
-        )
+        let map =
+            Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| Ok(vec![encode(batch)?]));
+        plan(map.growing(self.growth()), [rows])
+    }
+
+    /// A row of a few bytes can become a whole record.
+    fn growth(&self) -> Growth {
+        let length = if self.shape.variable { self.described.layout.length() } else { self.shape.length };
+        Growth::per_row(self.shape.data_start() + length)
     }
 
     /// For the result of a query, whose rows have no places.
@@ -51,12 +56,9 @@ impl<'a> Target<'a> {
         let numbered = Arc::new(Schema::new([&columns.fields()[..], &[Arc::new(place_field())]].concat()));
         let encode = self.encoder(Box::new(|row| format!("row {row}")), numbered.clone())?;
         let fields = vec![Field::new("record", self.shape.data_type(), false)];
-        Ok(Numbered {
-            numbered,
-            encode: Arc::new(Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| {
-                Ok(vec![encode(batch)?])
-            })),
-        })
+        let map =
+            Map::new("EncodeExec", self.shape.to_string(), fields, move |batch| Ok(vec![encode(batch)?]));
+        Ok(Numbered { numbered, encode: Arc::new(map.growing(self.growth())) })
     }
 
     /// The rows with the layout's names and types.
@@ -73,11 +75,12 @@ impl<'a> Target<'a> {
             self.encoder(places_in(source), schema_of(&rows))?,
             RecordDecoder::new(layout.columns(), &options)?,
         );
+        let growth = self.growth().plus(decoder.row_size());
         let columns = move |batch: &RecordBatch| {
             Ok(decoder.decode(&records_of(&encode(batch)?)?, None).map_err(Error::data)?.arrays)
         };
         let fields = layout.columns().iter().map(|column| column.field()).collect();
-        plan(Map::new("RetypeExec", "by the layout".into(), fields, columns), [rows])
+        plan(Map::new("RetypeExec", "by the layout".into(), fields, columns).growing(growth), [rows])
     }
 
     fn encoder(

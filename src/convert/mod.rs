@@ -33,6 +33,7 @@ const INPUT: &str = "IN";
 type Planned = (Table, LogicalPlan, Sink, Option<Described>);
 
 pub(crate) fn prepare(input: &DataSet, output: &DataSet) -> Result<Execution> {
+    let input = &input.as_input()?;
     input.refuse_as_output(&output.path)?;
     if input.input.rejects.as_ref() == Some(&output.path) {
         return Err(Error::usage("the rejects and the output are the same file").help("give each its own"));
@@ -133,6 +134,9 @@ fn records_to_records(input: &DataSet, output: &DataSet) -> Result<Planned> {
     let shape = shape_of(output, own.variable, own.length - own.data_start());
     let made =
         RecordsMade { shape, code_page: from, lines: records.input.is_lines(), has_binary_fields: false };
+    if code_page != from {
+        records.input.will_decode([])?;
+    }
     let plan = reframe::plan(&records, shape)?;
     Ok((Table::Records(records), plan, record_sink(output, made)?, None))
 }
@@ -149,7 +153,7 @@ fn refuse_bytes_beyond(layout: &Layout, shape: Shape) -> Result<()> {
 fn shape_of(output: &DataSet, variable_by_default: bool, data_length: usize) -> Shape {
     let variable = match output.recfm {
         Some(recfm) => matches!(recfm, Recfm::Variable | Recfm::Spanned),
-        None => variable_by_default || output.rdw.is_some(),
+        None => variable_by_default || output.implies_variable(),
     };
     let shape = Shape { variable, length: 0 };
     Shape { length: output.lrecl.unwrap_or(data_length + shape.data_start()), ..shape }

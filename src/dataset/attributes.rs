@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use ironjoin_record::{ByteOrder, CodePage, DatePattern, FloatFormat, NullIndicator, Overpunch, Varying};
+use ironjoin_record::{
+    ByteOrder, CodePage, DatePattern, FloatFormat, Newline, NullIndicator, Overpunch, Varying,
+};
 use ironjoin_syntax::copybook::BinarySizes;
 
 use super::spec::{choose, number};
@@ -25,10 +27,10 @@ pub(crate) const OF_COLUMNS: &[&str] = &[
     "view",
 ];
 /// They name fields of an input.
-pub(super) const OF_FIELDS: &[&str] = &["select", "length", "trailer-count", "trailer-total"];
+pub(crate) const OF_FIELDS: &[&str] = &["select", "length", "trailer-count", "trailer-total"];
 /// They apply to any input of records.
 pub(super) const OF_INPUT: &[&str] =
-    &["header", "trailer", "header-bytes", "trailer-bytes", "low-values", "rejects"];
+    &["header", "trailer", "header-bytes", "trailer-bytes", "low-values", "rejects", "newline"];
 pub(super) const REPEATABLE: &[&str] =
     &["replacing", "null-before", "null-after", "field-ccsid", "raw", "date", "view", "select"];
 
@@ -49,6 +51,7 @@ const OVERPUNCHES: &[(&str, Overpunch)] = &[
     ("microfocus", Overpunch::MicroFocus),
     ("fujitsu", Overpunch::Fujitsu),
 ];
+const NEWLINES: &[(&str, Newline)] = &[("any", Newline::Any), ("crlf", Newline::Crlf)];
 const VARCHARS: &[(&str, Varying)] = &[("padded", Varying::Padded), ("unpadded", Varying::Unpadded)];
 /// What is held back to find the end of a stream stays small.
 const MOST_IN_TRAILER: usize = 1 << 20;
@@ -66,14 +69,16 @@ pub(crate) struct LayoutAttributes {
     pub replacing: Vec<(String, String)>,
     pub keep_filler: Option<bool>,
     pub spread_occurs: Option<bool>,
-    pub full_size_tables: bool,
+    /// Unless it is said, tables are taken to be shifted, and the records are checked against that.
+    pub full_size_tables: Option<bool>,
     pub float: FloatFormat,
     /// Of COMP, and of COMP-5.
     pub byte_orders: [ByteOrder; 2],
     pub binary_sizes: BinarySizes,
     pub long_pointers: bool,
     pub align_long_binary: bool,
-    pub decimal_comma: bool,
+    /// Unless it is said, each edited picture shows it.
+    pub decimal_comma: Option<bool>,
     pub varchar: Option<Varying>,
     pub overpunch: Overpunch,
     pub changes: Vec<(String, FieldChange)>,
@@ -104,6 +109,7 @@ pub(crate) struct InputAttributes {
     pub trailer_total: Option<(String, String)>,
     pub low_value: char,
     pub rejects: Option<PathBuf>,
+    pub newline: Option<Newline>,
 }
 
 fn either(name: &str, value: &str, no: &str, yes: &str) -> Result<bool> {
@@ -139,13 +145,13 @@ impl LayoutAttributes {
             }
             "filler" => self.keep_filler = Some(either(name, value, "drop", "keep")?),
             "occurs" => self.spread_occurs = Some(either(name, value, "list", "columns")?),
-            "odo" => self.full_size_tables = either(name, value, "shifted", "full")?,
+            "odo" => self.full_size_tables = Some(either(name, value, "shifted", "full")?),
             "float" => self.float = choose(name, value, FLOATS)?,
             "binary" => self.byte_orders = choose(name, value, BYTE_ORDERS)?,
             "binary-size" => self.binary_sizes = choose(name, value, BINARY_SIZES)?,
             "pointer" => self.long_pointers = either(name, value, "4", "8")?,
             "sync" => self.align_long_binary = either(name, value, "4", "8")?,
-            "decimal-point" => self.decimal_comma = either(name, value, "period", "comma")?,
+            "decimal-point" => self.decimal_comma = Some(either(name, value, "period", "comma")?),
             "varchar" => self.varchar = Some(choose(name, value, VARCHARS)?),
             "overpunch" => self.overpunch = choose(name, value, OVERPUNCHES)?,
             "century" => self.century = Some(number(name, value, 1..=9900)? as u16),
@@ -180,6 +186,7 @@ impl InputAttributes {
                     .or_else(|_| choose(name, value, &[("keep", '\0'), ("space", ' ')]))
                     .map_err(|error| error.help("or give the one character that replaces them"))?;
             }
+            "newline" => self.newline = Some(choose(name, value, NEWLINES)?),
             "rejects" => self.rejects = Some(value.into()),
             _ => return Ok(false),
         }

@@ -3,15 +3,17 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use ironjoin_record::{DETECTION_BYTES, FramingError};
 
+use super::watched::{self, Changed, Watched};
 use super::{Compression, DataSet};
 use crate::error::{Error, Result};
 use crate::recording;
-use crate::storage::{self, Object, Seekable, Version};
+use crate::storage::{self, Object, Seekable, Stamp, Version};
 
 type Reader = Box<dyn Read + Send>;
 
@@ -31,6 +33,8 @@ pub(crate) struct InputFile {
     pub object: Option<Arc<Version>>,
     name: String,
     access: Access,
+    /// Of an ordinary file, when it was first opened.
+    stamp: Option<Stamp>,
     /// The bytes before and after the data, once any compression is undone.
     margins: [usize; 2],
 }
@@ -51,14 +55,24 @@ impl InputFile {
         let failed = |cause: io::Error| Error::io("read", &name, &cause);
         let object =
             storage::is_object(&path).then(|| Object::at(&path)?.open()).transpose().map_err(failed)?;
-        let (raw, size): (Reader, _) = if data_set.is_standard_stream() {
-            (Box::new(io::stdin()), None)
-        } else if let Some(object) = &object {
-            (Box::new(object.clone().reader()), Some(object.size))
+        let (raw, size, stamp): (Reader, _, _) = if let Some(object) = &object {
+            (Box::new(object.clone().reader()), Some(object.size), None)
         } else {
-            let file = File::open(&path).map_err(failed)?;
+            let file = match data_set.is_standard_stream() {
+                true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
+                false => File::open(&path),
+            };
+            let file = file.map_err(failed)?;
             let metadata = file.metadata().map_err(failed)?;
-            (Box::new(file), metadata.is_file().then_some(metadata.len()))
+            let stamp = Stamp::of(&metadata);
+            if !metadata.is_file() {
+                (Box::new(file), None, None)
+            } else if data_set.is_standard_stream() {
+                // It has no path to be opened by again.
+                (Box::new(Watched { file, stamp }), None, None)
+            } else {
+                (Box::new(Watched { file, stamp: stamp.clone() }), Some(metadata.len()), Some(stamp))
+            }
         };
         let (head, raw) = peek(raw).map_err(failed)?;
         if recording::is_on() {
@@ -71,7 +85,12 @@ impl InputFile {
         });
         let (head, data) = match compression {
             Compression::None => (head, raw),
-            _ => decompress(raw, compression).and_then(peek).map_err(failed)?,
+            _ => decompress(raw, compression).and_then(peek).map_err(|cause| match data_set.compression {
+                Some(_) => failed(cause),
+                None => failed(cause).help(
+                    "its first bytes are those of a compressed file; if they are data, add compression=none",
+                ),
+            })?,
         };
         let margins = [data_set.input.header_bytes, data_set.input.trailer_bytes];
         let (head, data) = match margins {
@@ -85,7 +104,7 @@ impl InputFile {
             }
             (Some(_), _) => Access::Compressed(compression),
         };
-        Ok((Self { path, object: object.map(Arc::new), name, access, margins }, head))
+        Ok((Self { path, object: object.map(Arc::new), name, access, stamp, margins }, head))
     }
 
     /// Where the data starts.
@@ -108,12 +127,27 @@ impl InputFile {
     /// Not for an object.
     pub fn file(&self) -> Result<File> {
         let file = File::open(&self.path).map_err(|cause| self.read_error(&cause))?;
-        let now = file.metadata().map_err(|cause| self.read_error(&cause))?.len();
-        let margins = (self.margins[0] + self.margins[1]) as u64;
-        match self.size() {
-            Some(size) if now != size + margins => Err(self.changed()),
-            _ => Ok(file),
-        }
+        self.check_unchanged(&file)?;
+        Ok(file)
+    }
+
+    /// Fails if the file, opened by [`file`](Self::file), is no longer what was first looked at.
+    pub fn check_unchanged(&self, file: &File) -> Result<()> {
+        let checked = self.stamp.as_ref().map_or(Ok(()), |stamp| watched::check(file, stamp));
+        checked.map_err(|cause| self.read_error(&cause))
+    }
+
+    /// For a reader that opens the file by itself, such as that of Parquet. The test that it gives fails once
+    /// the file has changed. An object is read by its version, and a pipe only once.
+    pub fn watch(&self) -> Result<impl Fn() -> Result<()> + Send + Sync + use<>> {
+        let file = self.stamp.as_ref().map(|_| self.file()).transpose()?;
+        let this = self.clone();
+        Ok(move || file.as_ref().map_or(Ok(()), |file| this.check_unchanged(file)))
+    }
+
+    /// Whether both are known to have been opened while the file was the same.
+    pub fn is_same_version(&self, other: &Self) -> bool {
+        self.stamp == other.stamp && self.object.is_none()
     }
 
     /// For a plain file or object with no margins.
@@ -128,7 +162,11 @@ impl InputFile {
     fn raw(&self) -> Result<Reader> {
         match &self.object {
             Some(object) => Ok(Box::new(Version::clone(object).reader())),
-            None => Ok(Box::new(self.file()?)),
+            None => {
+                let stamp =
+                    self.stamp.clone().ok_or_else(|| Error::internal("a pipe cannot be opened again"))?;
+                Ok(Box::new(Watched { file: self.file()?, stamp }))
+            }
         }
     }
 
@@ -152,7 +190,10 @@ impl InputFile {
     }
 
     pub fn read_error(&self, cause: &io::Error) -> Error {
-        Error::io("read", self, cause)
+        match cause.get_ref() {
+            Some(inner) if inner.is::<Changed>() => self.changed(),
+            _ => Error::io("read", self, cause),
+        }
     }
 
     pub fn framing_error(&self, failure: &FramingError) -> Error {
@@ -162,9 +203,14 @@ impl InputFile {
     }
 
     pub fn changed(&self) -> Error {
-        Error::data(format!("{self} changed while it was being read"))
-            .help("run the job again when nothing else is writing to the file")
+        changed(self)
     }
+}
+
+/// The error for a file that is no longer what was first looked at.
+pub(crate) fn changed(file: impl fmt::Display) -> Error {
+    Error::data(format!("{file} changed while it was being read"))
+        .help("run the job again when nothing else is writing to the file")
 }
 
 impl fmt::Display for InputFile {

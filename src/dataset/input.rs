@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use ironjoin_edit::Shape;
-use ironjoin_record::{
-    CodePage, Fault, Framing, FramingError, Invalid, Layout, RDW_LENGTH, RdwStyle, suspect,
-};
+use ironjoin_record::{CodePage, DecodeOptions, Framing, Invalid, Layout, RDW_LENGTH};
 
 use super::attributes::{OF_COLUMNS, OF_COPYBOOK, OF_FIELDS, OF_INPUT};
+use super::concatenation::{self, Settled};
+use super::damage::Sample;
+use super::framing::{Framed, Opened};
 use super::places::MOST_FILES;
 use super::rules::Rules;
-use super::{DataSet, Format, InputFile, Recfm, damage};
+use super::{DataSet, Format, InputFile, Member, Recfm};
 use crate::error::{Error, Result};
-use crate::{layout, recording};
+use crate::layout::{self, Described};
 
-const LONGEST_VARIABLE: usize = 32_760;
 const ATTRIBUTES: &[&str] =
     &["layout", "recfm", "lrecl", "ccsid", "rdw", "blocks", "invalid", "format", "compression"];
 
@@ -44,62 +44,52 @@ pub(crate) struct Input {
 impl Input {
     /// Opens a concatenation, and makes every check that needs only the start and size of its files.
     pub fn open(name: &str, data_sets: &[DataSet], hints: Hints) -> Result<Self> {
-        let Some(first) = data_sets.first() else {
+        Self::open_by(name, data_sets, hints, InputFile::open)
+    }
+
+    /// The same, for a caller that may have opened a file already, as it can a pipe only once.
+    pub fn open_by(
+        name: &str,
+        data_sets: &[DataSet],
+        hints: Hints,
+        mut open: impl FnMut(&DataSet) -> Result<(InputFile, Vec<u8>)>,
+    ) -> Result<Self> {
+        if data_sets.is_empty() {
             return Err(Error::usage(format!("no data set is bound to {name}"))
                 .help(format!("add -d {name}=PATH,lrecl=N or -d {name}=PATH,layout=COPYBOOK")));
-        };
+        }
         if data_sets.len() > MOST_FILES {
             return Err(Error::usage(format!("{name} has more than {MOST_FILES} files")));
         }
-        data_sets.iter().try_for_each(|data_set| check_attributes(name, data_set, first, hints))?;
-        let rules =
-            Rules::new(first, if hints.physical_length.is_some() { None } else { layout::describe(first)? })?;
-        let layout = rules.described.as_ref().map(|described| described.layout.clone());
-        let described =
-            hints.physical_length.or(rules.described.as_ref().map(|described| described.whole.length()));
-        let (mut opened, mut first_head) = (Vec::new(), None);
-        for data_set in data_sets {
-            let data_set = data_set.inheriting(first);
-            let (file, head) = InputFile::open(&data_set)?;
-            opened.push(settle(name, &data_set, file, &head, described, hints)?);
-            first_head.get_or_insert(head);
-        }
-        let (_, _, code_page) = opened[0];
+        let mut doubts = Vec::new();
+        let settled = concatenation::settle(data_sets, &mut doubts)?;
+        let data_sets: Vec<&DataSet> = settled.iter().map(|file| &file.data_set).collect();
+        data_sets.iter().try_for_each(|data_set| check_attributes(name, data_set, hints))?;
         let mut files = Vec::new();
-        for (file, framing, its_code_page) in opened {
-            if its_code_page != code_page {
-                return Err(mixed(
-                    name,
-                    &file,
-                    &format!("code page {its_code_page}"),
-                    &format!("{code_page}"),
-                ));
+        let mut members = Vec::new();
+        let mut code_pages = Vec::new();
+        for (settled, described) in settled.iter().zip(layouts(&data_sets, hints)?) {
+            let (file, head) = open(&settled.data_set)?;
+            let opened = Opened { name, data_set: &settled.data_set, file: &file, head: &head };
+            let (member, framed) = examine(&opened, settled, described, hints)?;
+            for doubt in framed.doubts {
+                if !doubts.contains(&doubt) {
+                    doubts.push(doubt);
+                }
             }
-            files.push((file, framing));
+            code_pages.push((framed.code_page, head.is_empty()));
+            members.push(member);
+            files.push((file, framed.framing));
         }
+        let code_page = common_code_page(name, &files, &code_pages)?;
         let shape = common_shape(name, &mut files)?;
-        check_layout_fits(
-            name,
-            hints.physical_length.or(layout.as_deref().map(Layout::length)).unwrap_or(0),
-            shape,
-        )?;
-        let mut input = Self {
-            name: name.into(),
-            files,
-            shape,
-            code_page,
-            layout,
-            invalid: first.invalid.unwrap_or_default(),
-            rules: Arc::new(rules),
-        };
-        let head = first_head.unwrap_or_default();
-        // Mistakes in attributes that name fields show now, and not when the scan starts.
-        input.framer(input.files[0].1)?;
-        input.selection()?;
-        damage::refuse_text_mode(&input, &head)?;
-        let doubts = damage::doubts(&input, &head);
-        Arc::get_mut(&mut input.rules).into_iter().for_each(|rules| rules.doubts = doubts.clone());
-        Ok(input)
+        let layout = members[0].described.as_ref().map(|described| described.layout.clone());
+        let longest =
+            members.iter().filter_map(|member| Some(member.described.as_ref()?.layout.length())).max();
+        check_layout_fits(name, hints.physical_length.or(longest).unwrap_or(0), shape)?;
+        let invalid = members[0].invalid;
+        let rules = Rules::new(name, members, &data_sets, doubts)?;
+        Ok(Self { name: name.into(), files, shape, code_page, layout, invalid, rules: Arc::new(rules) })
     }
 
     pub fn is_lines(&self) -> bool {
@@ -112,6 +102,7 @@ impl Input {
             if let Framing::Lines { translate_to, .. } = framing {
                 *translate_to = Some(to);
                 self.code_page = to;
+                self.rules.mark_decoded();
             }
         }
     }
@@ -126,32 +117,20 @@ impl Input {
     }
 }
 
-fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet, hints: Hints) -> Result<()> {
+fn check_attributes(name: &str, data_set: &DataSet, hints: Hints) -> Result<()> {
     if data_set.format() != Format::Records {
         return Err(Error::usage(format!("{name} must be a file of records"))
             .at(data_set.path.display())
             .help("to read its bytes as records whatever its extension, add format=records"));
     }
     let of_layout = [OF_COPYBOOK, OF_COLUMNS, &["select"]].concat();
-    let differs = |own: bool, same: bool| own && !same;
-    if differs(data_set.layout.is_some(), data_set.layout == first.layout)
-        || differs(data_set.invalid.is_some(), data_set.invalid == first.invalid)
-        || differs(data_set.any_of(&of_layout).is_some(), data_set.columns == first.columns)
-        || differs(data_set.any_of(&[OF_FIELDS, OF_INPUT].concat()).is_some(), data_set.input == first.input)
-    {
-        return Err(Error::usage(format!(
-            "the files of {name} differ in `layout=` or `invalid=`, or in how they are read"
-        ))
-        .at(data_set.path.display())
-        .help("give these on the first file: they hold for all"));
-    }
     let own = if hints.physical_length.is_some() {
         vec!["fcfo", "reusedlt"]
     } else {
         [&of_layout, OF_FIELDS].concat()
     };
     data_set.allow_only(&[ATTRIBUTES, OF_INPUT, &own].concat(), "this input")?;
-    match data_set.any_of(&[&of_layout, OF_FIELDS].concat()).filter(|_| first.layout.is_none()) {
+    match data_set.any_of(&[&of_layout, OF_FIELDS].concat()).filter(|_| data_set.layout.is_none()) {
         Some(name) => Err(Error::usage(format!("`{name}=` needs a layout"))
             .at(data_set.path.display())
             .help("add layout=COPYBOOK")),
@@ -159,94 +138,65 @@ fn check_attributes(name: &str, data_set: &DataSet, first: &DataSet, hints: Hint
     }
 }
 
-fn settle(
-    name: &str,
-    data_set: &DataSet,
-    file: InputFile,
-    head: &[u8],
-    described: Option<usize>,
-    hints: Hints,
-) -> Result<(InputFile, Framing, CodePage)> {
-    let measured = data_set.input.length.is_some();
-    if measured
-        && (data_set.rdw.is_some()
-            || data_set.lrecl.is_some()
-            || data_set.recfm.is_some_and(|recfm| recfm != Recfm::Variable))
-    {
-        return Err(Error::usage("`length=` is for records that vary and have no descriptor word")
-            .at(&file)
-            .help("leave out recfm, lrecl and rdw"));
-    }
-    let variable = hints.variable || measured || data_set.rdw.is_some();
-    let recfm = data_set.recfm.unwrap_or(if variable { Recfm::Variable } else { Recfm::Fixed });
-    let is_text = recfm == Recfm::Lines && is_ascii_text(head);
-    let code_page =
-        data_set.code_page.unwrap_or(if is_text { CodePage::ASCII } else { CodePage::EBCDIC_037 });
-    if data_set.rdw.is_some() && matches!(recfm, Recfm::Fixed | Recfm::Lines) {
-        return Err(Error::usage("`rdw=` applies only to variable records").at(&file).help("give recfm=VB"));
-    }
-    let stated = data_set.lrecl.or(described);
-    let framing = match recfm {
-        Recfm::Fixed => {
-            let length = stated.filter(|&length| length > 0).ok_or_else(|| {
-                Error::usage(format!("the record length of {name} is not known"))
-                    .at(&file)
-                    .help("add lrecl=N or layout=COPYBOOK to it, or recfm=VB or recfm=LS if its records vary")
-            })?;
-            check_size(&file, head, length)?;
-            Framing::Fixed { length }
-        }
-        Recfm::Variable | Recfm::Spanned => {
-            let by_layout =
-                described.filter(|_| !measured).map_or(LONGEST_VARIABLE, |length| length + RDW_LENGTH);
-            let max_length = data_set.lrecl.unwrap_or(by_layout);
-            if max_length <= RDW_LENGTH {
-                return Err(Error::usage(format!("lrecl={max_length} leaves no room for data"))
-                    .at(&file)
-                    .help("the lrecl of variable records counts their 4-byte descriptor word"));
+/// The layout of each file. Files that are described alike share one, which is read once.
+fn layouts(data_sets: &[&DataSet], hints: Hints) -> Result<Vec<Option<Arc<Described>>>> {
+    let mut known: Vec<(&DataSet, Option<Arc<Described>>)> = Vec::new();
+    let mut layouts = Vec::new();
+    for &data_set in data_sets {
+        let is_alike = |other: &DataSet| other.layout == data_set.layout && other.columns == data_set.columns;
+        layouts.push(match known.iter().find(|(other, _)| is_alike(other)) {
+            _ if hints.physical_length.is_some() => None,
+            Some((_, described)) => described.clone(),
+            None => {
+                let described = layout::describe(data_set)?.map(Arc::new);
+                known.push((data_set, described.clone()));
+                described
             }
-            let rdw = data_set.rdw.unwrap_or(RdwStyle::Standard);
-            Framing::Variable { max_length, rdw, spanned: recfm == Recfm::Spanned }
-        }
-        Recfm::Lines => {
-            let length = match stated {
-                Some(length) => length,
-                None => longest_line(&file, code_page)?.max(hints.line_length),
-            };
-            Framing::Lines { length: length.max(1), code_page, translate_to: None }
-        }
-    };
-    Ok((file, framing, code_page))
-}
-
-/// EBCDIC letters and digits are not valid UTF-8, so a text file from elsewhere is easy to tell.
-fn is_ascii_text(head: &[u8]) -> bool {
-    let high = head.iter().filter(|byte| !byte.is_ascii()).count();
-    let valid = std::str::from_utf8(head).map_or_else(|error| error.error_len().is_none(), |_| true);
-    valid || (head.contains(&b'\n') && high * 8 < head.len())
-}
-
-fn check_size(file: &InputFile, head: &[u8], length: usize) -> Result<()> {
-    let Some(size) = file.size().filter(|size| size % length as u64 != 0) else { return Ok(()) };
-    let (whole, remainder) = (size / length as u64, (size % length as u64) as usize);
-    let failure = FramingError {
-        record: whole + 1,
-        offset: size - remainder as u64,
-        fault: Fault::Remainder { size, length, remainder },
-        suspicion: suspect(&Framing::Fixed { length }, head, size == head.len() as u64),
-    };
-    Err(file.framing_error(&failure))
-}
-
-fn longest_line(file: &InputFile, code_page: CodePage) -> Result<usize> {
-    if file.is_pipe() {
-        return Err(Error::usage(format!("the length of the lines in {file} is not known"))
-            .help("add lrecl=N, the length of the longest line"));
+        });
     }
-    let measure =
-        || ironjoin_record::longest_line(file.reader()?, code_page).map_err(|cause| file.read_error(&cause));
-    Ok(recording::remembered(|| format!("the longest line of {file} in {code_page}"), measure)?
-        .min(LONGEST_VARIABLE))
+    Ok(layouts)
+}
+
+/// Settles a file's framing, and checks its attributes against the start of its data.
+fn examine(
+    opened: &Opened,
+    settled: &Settled,
+    described: Option<Arc<Described>>,
+    hints: Hints,
+) -> Result<(Member, Framed)> {
+    let recfm = opened.recfm(hints);
+    let measure = described.as_ref().filter(|_| !settled.has_later_layout || recfm == Recfm::Fixed);
+    let length = hints.physical_length.or(measure.map(|described| described.whole.length()));
+    let mut framed = opened.frame(length, hints)?;
+    let mut member = Member::new(opened.data_set, described);
+    member.blocks = framed.blocks;
+    member.is_guessed_ascii = opened.data_set.code_page.is_none() && framed.code_page == CodePage::ASCII;
+    let start = if let Framing::Variable { .. } = framed.framing { RDW_LENGTH } else { 0 };
+    let options =
+        member.decode_options(DecodeOptions { code_page: framed.code_page, start, ..Default::default() });
+    // Mistakes in attributes that name fields show now, and not when the scan starts.
+    member.selection(options)?;
+    let sample = Sample::new(opened, &member, framed.framing, options)?;
+    sample.refuse_text_mode()?;
+    framed.doubts.extend(sample.doubts());
+    Ok((member, framed))
+}
+
+/// `code_pages` says of each file also whether it is empty, and so has no text to be in one.
+fn common_code_page(
+    name: &str,
+    files: &[(InputFile, Framing)],
+    code_pages: &[(CodePage, bool)],
+) -> Result<CodePage> {
+    let mut with_text = files.iter().zip(code_pages).filter(|(_, (_, is_empty))| !is_empty);
+    let (common, _) = with_text.next().map_or(code_pages[0], |(_, first)| *first);
+    match with_text.find(|(_, (own, _))| *own != common) {
+        Some(((file, _), (own, _))) => {
+            Err(mixed(name, file, &format!("code page {own}"), &common.to_string())
+                .help("correct ccsid=, or first convert one file to the other's"))
+        }
+        None => Ok(common),
+    }
 }
 
 /// Variable records and lines take the greatest length among the files. Fixed records must agree.

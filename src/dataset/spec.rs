@@ -129,7 +129,8 @@ impl DataSet {
     /// The attributes of records that ironjoin itself writes, with no path yet.
     pub fn written(recfm: Recfm, lrecl: usize, code_page: CodePage) -> Self {
         let (recfm, lrecl, code_page) = (Some(recfm), Some(lrecl), Some(code_page));
-        Self { recfm, lrecl, code_page, blocks: Some(false), ..Self::of_records(PathBuf::new()) }
+        let plain = Self { blocks: Some(false), compression: Some(Compression::None), ..Self::default() };
+        Self { recfm, lrecl, code_page, format: Some(Format::Records), ..plain }
     }
 
     /// The same format and attributes in another file.
@@ -176,6 +177,16 @@ impl DataSet {
         names.iter().copied().find(|name| self.names().any(|given| given == *name))
     }
 
+    /// The value of an attribute, as it was typed.
+    pub(super) fn typed(&self, name: &str) -> Option<&str> {
+        self.given.iter().find(|(given, _)| given == name).map(|(_, value)| value.as_str())
+    }
+
+    /// Whether it has an attribute that only variable records take.
+    pub fn implies_variable(&self) -> bool {
+        self.rdw.is_some() || self.input.length.is_some() || self.typed("blocks").is_some()
+    }
+
     pub fn has_attributes(&self) -> bool {
         !self.given.is_empty()
     }
@@ -215,19 +226,6 @@ impl DataSet {
                 .help("write to another file"));
         }
         Ok(())
-    }
-
-    /// A later file of a concatenation takes what it does not say from the first.
-    pub fn inheriting(&self, first: &Self) -> Self {
-        Self {
-            recfm: self.recfm.or(first.recfm),
-            lrecl: self.lrecl.or(first.lrecl),
-            code_page: self.code_page.or(first.code_page),
-            rdw: self.rdw.or(first.rdw),
-            blocks: self.blocks.or(first.blocks.filter(|_| !self.stands_alone)),
-            input: first.input.clone(),
-            ..self.clone()
-        }
     }
 
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {

@@ -10,8 +10,13 @@ use ironjoin_syntax::dds::{self, BasedOn, Basis, Duplicates, LogicalFile, Operat
 
 use super::physical_value;
 use super::report::BasisCounts;
-use crate::dataset::{Bindings, DataSet, Hints, Input, InputFile, Places};
+use crate::dataset::{
+    Bindings, DataSet, Hints, Input, InputFile, OF_COLUMNS, OF_COPYBOOK, OF_FIELDS, Places,
+};
 use crate::error::{Error, Result};
+
+/// A byte of each sort key tells the runs apart.
+const MOST_RUNS: usize = 256;
 
 /// One file of a PFILE, or the files of a JFILE, with their data.
 pub(super) struct Bound {
@@ -36,6 +41,13 @@ impl Bound {
     }
 }
 
+/// Members of one file that are bound one after another, with no other file of their format between them.
+struct Run<'a> {
+    format: usize,
+    basis: &'a Basis,
+    members: Vec<DataSet>,
+}
+
 /// `typed` says that the result will be decoded, and so can show a bad value as null.
 pub(super) fn bind(file: &LogicalFile, bindings: &Bindings, typed: bool) -> Result<Vec<Bound>> {
     let bases = || {
@@ -53,11 +65,18 @@ pub(super) fn bind(file: &LogicalFile, bindings: &Bindings, typed: bool) -> Resu
     let tables: HashMap<_, _> =
         tables.iter().map(|&name| Ok((name.to_string(), table(name, bindings)?))).collect::<Result<_>>()?;
 
-    let bind_one = |(format, basis): (usize, &Basis)| {
-        let names: Vec<String> = basis.files.iter().map(|based| bound_name(based, bindings)).collect();
-        let inputs = basis.files.iter().zip(&names).map(|(based, name)| open(file, based, name, bindings));
-        let inputs = inputs.collect::<Result<Vec<_>>>()?;
-        let change_order = change_order(file, &basis.files[0], &bindings.get(&names[0]))?;
+    let bind_one = |Run { format, basis, members: primary }: Run| {
+        let change_order = change_order(file, &basis.files[0], &primary)?;
+        let mut inputs = vec![open(file, &basis.files[0], &bound_name(&basis.files[0], bindings), &primary)?];
+        for based in &basis.files[1..] {
+            let name = bound_name(based, bindings);
+            inputs.push(open(file, based, &name, &members(&name, bindings)?)?);
+        }
+        // Keys and tests read characters too.
+        inputs.iter().for_each(|input| input.rules.mark_compared_with_characters());
+        if typed {
+            inputs.iter().try_for_each(|input| input.will_decode([]))?;
+        }
         let fields = basis.files.iter().zip(&inputs).enumerate().map(|(index, (based, input))| {
             let needed = values_of(basis).chain(&change_order).filter(|value| value.file == index);
             let lenient = typed && input.invalid == Invalid::Null;
@@ -87,7 +106,59 @@ pub(super) fn bind(file: &LogicalFile, bindings: &Bindings, typed: bool) -> Resu
             change_order,
         })
     };
-    bases().map(bind_one).collect()
+    runs(file, bindings)?.into_iter().map(bind_one).collect()
+}
+
+/// The formats in their order, and within each the members in the order of their bindings, as on DTAMBRS.
+fn runs<'a>(file: &'a LogicalFile, bindings: &Bindings) -> Result<Vec<Run<'a>>> {
+    let mut runs: Vec<Run> = Vec::new();
+    for (format, bases) in file.formats.iter().map(|format| &format.bases).enumerate() {
+        let mut placed = Vec::new();
+        for basis in bases {
+            let name = bound_name(&basis.files[0], bindings);
+            let members = positions(bindings, &name).zip(members(&name, bindings)?);
+            placed.extend(members.map(|(position, member)| (position, basis, member)));
+        }
+        // With one member for each file and no keyword for duplicates, the bindings are in no meant order.
+        let has_keyword =
+            matches!(file.access.duplicates, Duplicates::Fifo | Duplicates::Lifo | Duplicates::Fcfo);
+        if has_keyword || placed.len() > bases.len() {
+            placed.sort_by_key(|(position, ..)| *position);
+        }
+        for (_, basis, member) in placed {
+            match runs.last_mut().filter(|run| std::ptr::eq(run.basis, basis)) {
+                Some(run) => run.members.push(member),
+                None => runs.push(Run { format, basis, members: vec![member] }),
+            }
+        }
+    }
+    if runs.len() > MOST_RUNS {
+        return Err(Error::usage(format!(
+            "the bindings go from one file to another more than {MOST_RUNS} times"
+        ))
+        .help("bind the members of each file together"));
+    }
+    Ok(runs)
+}
+
+/// The data sets of a physical file, each with all the attributes that it is read by. The DDS is their layout.
+fn members(name: &str, bindings: &Bindings) -> Result<Vec<DataSet>> {
+    let unwanted = [&["layout"], OF_COPYBOOK, OF_COLUMNS, OF_FIELDS].concat();
+    let bound = bindings.get(name);
+    let stored = bound.iter().map(|member| member.with_stored_attributes_but(&unwanted));
+    let mut members = stored.collect::<Result<Vec<_>>>()?;
+    let Some((first, later)) = members.split_first_mut() else {
+        return Err(Error::usage(format!("no data set is bound to the physical file {name}"))
+            .help(format!("add -d {name}=PATH")));
+    };
+    for member in later {
+        *member = member.inheriting(first)?;
+        member.stands_alone = true;
+        if member.change_order.is_none() {
+            member.change_order.clone_from(&first.change_order);
+        }
+    }
+    Ok(members)
 }
 
 /// `LIBRARY/FILE` if that is bound, which tells apart files of one name.
@@ -96,12 +167,7 @@ fn bound_name(based: &BasedOn, bindings: &Bindings) -> String {
     qualified.filter(|name| !bindings.get(name).is_empty()).unwrap_or_else(|| based.file.name.clone())
 }
 
-fn open(file: &LogicalFile, based: &BasedOn, name: &str, bindings: &Bindings) -> Result<Arc<Input>> {
-    let data_sets = bindings.get(name);
-    if data_sets.is_empty() {
-        return Err(Error::usage(format!("no data set is bound to the physical file {name}"))
-            .help(format!("add -d {name}=PATH")));
-    }
+fn open(file: &LogicalFile, based: &BasedOn, name: &str, data_sets: &[DataSet]) -> Result<Arc<Input>> {
     let ordered = matches!(file.access.duplicates, Duplicates::Fifo | Duplicates::Lifo);
     if let Some(reusing) = data_sets.iter().find(|data_set| ordered && data_set.reuses_deleted == Some(true))
     {
@@ -115,7 +181,7 @@ fn open(file: &LogicalFile, based: &BasedOn, name: &str, bindings: &Bindings) ->
     }
     let input = Input::open(
         name,
-        &data_sets,
+        data_sets,
         Hints { physical_length: Some(based.file.record_length), ..Hints::default() },
     )?;
     if input.shape.variable || !input.code_page.is_ebcdic() {
@@ -130,6 +196,11 @@ fn open(file: &LogicalFile, based: &BasedOn, name: &str, bindings: &Bindings) ->
 fn change_order(file: &LogicalFile, primary: &BasedOn, members: &[DataSet]) -> Result<Option<dds::Value>> {
     let named = members.iter().find_map(|member| member.change_order.as_ref());
     let Some(name) = named.filter(|_| file.access.duplicates == Duplicates::Fcfo) else { return Ok(None) };
+    let mut others = members.iter().filter_map(|member| member.change_order.as_ref());
+    if others.any(|other| !other.eq_ignore_ascii_case(name)) {
+        return Err(Error::usage(format!("the members of {} differ in `fcfo=`", primary.file.name))
+            .help("name one field for them all"));
+    }
     let fields = &primary.file.fields;
     let index = fields.iter().position(|field| field.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
         Error::usage(format!("`fcfo={name}` names no field of {}", primary.file.name))
@@ -178,4 +249,8 @@ fn tables_of(value: &dds::Value) -> impl Iterator<Item = &str> {
             _ => None,
         }
     })
+}
+
+fn positions(bindings: &Bindings, name: &str) -> impl Iterator<Item = usize> + use<> {
+    std::iter::repeat(bindings.names().iter().position(|own| own.eq_ignore_ascii_case(name)).unwrap_or(0))
 }

@@ -30,7 +30,7 @@ use crate::{layout, source};
 /// A logical file that has been checked against its data sets.
 struct Reading {
     file: Arc<LogicalFile>,
-    /// One for each file of each PFILE, in order, or one for a join.
+    /// One for each run of members of each format, in order, or one for a join.
     bases: Vec<Bound>,
     /// The values of `--key`.
     wanted: Vec<String>,
@@ -53,7 +53,10 @@ pub(crate) fn prepare(
     let made = Output::new(&reading, typed_sink.is_some())?;
     let sink = match (typed_sink, output) {
         (None, Some(output)) => {
-            output.allow_only(&["recfm", "lrecl", "ccsid", "rdw", "format"], "an output of records")?;
+            output.allow_only(
+                &["recfm", "lrecl", "ccsid", "rdw", "blocks", "format"],
+                "an output of records",
+            )?;
             let records = RecordSink::new(output, made.records(&reading))?;
             records.refuse_cutting()?;
             Sink { destination: Destination::at(&output.path), encoding: Encoding::Records(records) }

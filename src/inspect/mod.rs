@@ -10,7 +10,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 use futures::TryStreamExt;
 
 use self::propose::Proposal;
-use crate::dataset::{DataSet, Format, InputFile, Recfm};
+use crate::dataset::{DataSet, Format, Hints, Input, InputFile, Recfm};
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::layout;
@@ -47,18 +47,21 @@ impl Wanted {
 
 pub(crate) fn inspect(data_set: &DataSet, wanted: &Wanted, engine: &Engine, print: Print) -> Result<Summary> {
     let mut summary = Summary::default();
+    let mut data_set = data_set.as_input()?;
     if data_set.format() != Format::Records {
-        return inspect_typed(data_set, wanted, engine, print);
+        return inspect_typed(&data_set, wanted, engine, print);
     }
-    let mut data_set = data_set.clone();
     let is_layout = data_set.layout.is_none() && layout::has_source_extension(&data_set.path);
     if is_layout {
         data_set.layout = Some(data_set.path.clone());
     }
     let described = layout::describe(&data_set)?;
-    let framing_is_given = data_set.any_of(&["recfm", "lrecl", "rdw", "length"]).is_some();
+    let framing_is_given =
+        data_set.any_of(&["recfm", "lrecl", "rdw", "blocks", "newline", "length"]).is_some();
     let can_reopen = !data_set.is_standard_stream() && crate::storage::is_file(&data_set.path);
     let mut proposal = None;
+    // A pipe can be opened only once.
+    let mut opened = None;
     if !is_layout && (can_reopen || (!framing_is_given && described.is_none())) {
         let (file, head) = InputFile::open(&data_set)?;
         let length = described.as_ref().map(|described| described.whole.length());
@@ -66,18 +69,16 @@ pub(crate) fn inspect(data_set: &DataSet, wanted: &Wanted, engine: &Engine, prin
             Ok(found) if !framing_is_given => {
                 print(&found.describe(&data_set))?;
                 found.apply_to(&mut data_set);
-                if file.is_pipe() {
-                    return Ok(summary);
-                }
+                found.damage.into_iter().for_each(|damage| summary.warn(damage));
+                opened = Some((file, head));
             }
             Err(error) if !framing_is_given && described.is_none() => return Err(error),
             found => proposal = found.ok(),
         }
     }
     if let Some(described) = &described {
-        let variable = data_set.rdw.is_some()
-            || data_set.input.length.is_some()
-            || matches!(data_set.recfm, Some(Recfm::Variable | Recfm::Spanned));
+        let variable =
+            data_set.implies_variable() || matches!(data_set.recfm, Some(Recfm::Variable | Recfm::Spanned));
         print(&layout_table::describe(described, variable))?;
         if is_layout {
             summary.source_warnings(&described.warnings);
@@ -85,13 +86,18 @@ pub(crate) fn inspect(data_set: &DataSet, wanted: &Wanted, engine: &Engine, prin
         }
     }
     data_set.columns.spread_occurs = Some(true);
-    let read = RecordTable::open(INPUT, std::slice::from_ref(&data_set))
+    let open = |data_set: &DataSet| opened.take().map_or_else(|| InputFile::open(data_set), Ok);
+    let read = Input::open_by(INPUT, std::slice::from_ref(&data_set), Hints::default(), open)
+        .map(RecordTable::of)
         .and_then(|source| records::read(&source, wanted, engine, print, &mut summary).map(|()| source));
     let source =
         read.map_err(|error| match proposal.filter(|proposal| proposal.differs_from(&data_set)) {
             Some(proposal) => error.note(format!("the data itself suggests {}", proposal.attributes())),
             None => error,
         })?;
+    for suspicion in source.input.rules.suspicions() {
+        summary.warn(format!("{INPUT}: {suspicion}"));
+    }
     Table::Records(source).report(&mut summary)?;
     Ok(summary)
 }

@@ -2,7 +2,8 @@
 
 use arrow::buffer::Buffer;
 use ironjoin_record::{
-    CodePage, DETECTION_BYTES, Fault, Framer, Framing, RdwStyle, Records, Suspicion, longest_line, suspect,
+    Blocking, CodePage, DETECTION_BYTES, Fault, Framer, Framing, RDW_LENGTH, RdwStyle, Records, Suspicion,
+    blocking, longest_line, suspect,
 };
 
 use crate::dataset::{DataSet, InputFile, Recfm, is_ascii};
@@ -18,8 +19,12 @@ pub(super) struct Proposal {
     recfm: Recfm,
     lrecl: Option<usize>,
     rdw: Option<RdwStyle>,
+    /// Only where the data leaves it open.
+    blocks: Option<bool>,
     code_page: CodePage,
     reasons: Vec<String>,
+    /// Signs that the file is not as it left the mainframe, though it can be read.
+    pub damage: Vec<String>,
 }
 
 impl Proposal {
@@ -36,19 +41,32 @@ impl Proposal {
             ),
             None => (CodePage::EBCDIC_037, "too little is text to tell the code page"),
         };
-        let mut found =
-            Self { recfm: Recfm::Fixed, lrecl: None, rdw: None, code_page, reasons: vec![reason.into()] };
+        let mut found = Self {
+            recfm: Recfm::Fixed,
+            lrecl: None,
+            rdw: None,
+            blocks: None,
+            code_page,
+            reasons: vec![reason.into()],
+            damage: Vec::new(),
+        };
         match suspect(&Framing::Fixed { length: head.len() + 1 }, head, whole) {
             _ if head.is_empty() => return Err(unknown("the file is empty").help("give recfm= and lrecl=")),
             Some(Suspicion::Rdws(style)) => found.variable(style, head, whole, described),
             Some(damage) => return Err(unknown("the file is not plain records").help(damage.help())),
+            None if starts_with_descriptors(head, described) => {
+                found.variable(RdwStyle::Standard, head, whole, described)
+            }
             None if is_lines(head, code_page) => {
                 found.recfm = Recfm::Lines;
                 found.reasons.push("it is all text, with line ends".into());
-                if described.is_none() && !file.is_pipe() {
-                    let longest =
-                        longest_line(file.reader()?, code_page).map_err(|cause| file.read_error(&cause))?;
-                    found.lrecl = Some(longest.clamp(1, LONGEST));
+                if described.is_none() {
+                    let longest = match file.is_pipe() {
+                        true if whole => longest_line(head, code_page),
+                        true => Ok(LONGEST),
+                        false => longest_line(file.reader()?, code_page),
+                    };
+                    found.lrecl = Some(longest.map_err(|cause| file.read_error(&cause))?.clamp(1, LONGEST));
                 }
             }
             None => found.fixed(head, size, described).ok_or_else(|| {
@@ -83,6 +101,13 @@ impl Proposal {
         self.reasons.push(format!(
             "each record has a descriptor word{blocks}; the longest near the start has {longest} bytes"
         ));
+        if matches!(blocking(head, LONGEST, rdw), Ok(Blocking::Ambiguous)) {
+            self.blocks = Some(true);
+            self.reasons.push(
+                "each block has one record; if the records start with their own length, give blocks=no"
+                    .into(),
+            );
+        }
     }
 
     fn fixed(&mut self, head: &[u8], size: Option<u64>, described: Option<usize>) -> Option<()> {
@@ -93,9 +118,15 @@ impl Proposal {
         };
         let by_layout =
             described.and_then(|length| with_line_end(length).or(divides(length).then_some(length)));
-        let length = by_layout
-            .or_else(|| period(head, size).filter(|&length| described.is_none_or(|least| length >= least)))
-            .or(described)?;
+        let repeating = by_layout.is_none().then(|| period(head, size)).flatten();
+        let repeating = repeating.filter(|found| described.is_none_or(|least| found.length >= least));
+        let length = by_layout.or(repeating.map(|found| found.length)).or(described)?;
+        if let Some(best) = repeating.and_then(|found| found.far_better) {
+            self.damage.push(format!(
+                "the data repeats best every {best} bytes, which do not divide the file: it may have been cut \
+                 short; if record types take turns, give lrecl={length}"
+            ));
+        }
         self.lrecl = Some(length);
         self.reasons.push(match described == Some(length) {
             true => format!("the layout has {length} bytes"),
@@ -109,6 +140,12 @@ impl Proposal {
             self.reasons.push(format!(
                 "a line end follows each {data} bytes of data, as a transfer in text mode leaves"
             ));
+            if described == Some(data) {
+                self.damage.push(format!(
+                    "a line end follows each record, so the file may have been transferred as text; if it \
+                     belongs there, give lrecl={length}"
+                ));
+            }
         }
         Some(())
     }
@@ -127,7 +164,8 @@ impl Proposal {
             RdwStyle::LittleEndianExclusive => ",rdw=le-exclusive",
         };
         let lrecl = self.lrecl.map(|length| format!(",lrecl={length}")).unwrap_or_default();
-        format!("recfm={recfm}{lrecl}{rdw},ccsid={}", self.code_page)
+        let blocks = if self.blocks == Some(true) { ",blocks=yes" } else { "" };
+        format!("recfm={recfm}{lrecl}{rdw},ccsid={}{blocks}", self.code_page)
     }
 
     pub fn describe(&self, data_set: &DataSet) -> String {
@@ -149,6 +187,7 @@ impl Proposal {
 
     pub fn apply_to(&self, data_set: &mut DataSet) {
         (data_set.recfm, data_set.lrecl, data_set.rdw) = (Some(self.recfm), self.lrecl, self.rdw);
+        data_set.blocks = self.blocks;
         data_set.code_page.get_or_insert(self.code_page);
     }
 
@@ -159,6 +198,21 @@ impl Proposal {
     }
 }
 
+/// Whether it starts with a chain of RDWs too long for chance, though the chain breaks off. Records of the
+/// layout's own length do not count, since they may be fixed ones that start with a length.
+fn starts_with_descriptors(mut head: &[u8], described: Option<usize>) -> bool {
+    const CONVINCING: usize = 2;
+    for _ in 0..CONVINCING {
+        let [high, low, 0, 0, ..] = *head else { return false };
+        let length = usize::from(u16::from_be_bytes([high, low]));
+        if length <= RDW_LENGTH || Some(length) == described {
+            return false;
+        }
+        head = head.get(length..).unwrap_or_default();
+    }
+    true
+}
+
 /// Packed and binary fields hold bytes that look like line ends, but they hold other controls too.
 fn is_lines(head: &[u8], code_page: CodePage) -> bool {
     let (ends, others): (&[u8], &[u8]) =
@@ -167,9 +221,17 @@ fn is_lines(head: &[u8], code_page: CodePage) -> bool {
     head.iter().all(is_text) && head.iter().any(|byte| ends.contains(byte))
 }
 
+#[derive(Clone, Copy)]
+struct Period {
+    /// The record length that it suggests.
+    length: usize,
+    /// A multiple of it that does not divide the file, though the data repeats far better there.
+    far_better: Option<usize>,
+}
+
 /// The shortest distance at which the edges between kinds of byte recur. Fields end at the same places in
 /// every record, whatever they hold.
-fn period(head: &[u8], size: Option<u64>) -> Option<usize> {
+fn period(head: &[u8], size: Option<u64>) -> Option<Period> {
     let kind = |byte: u8| match byte {
         0x40 | b' ' => 0,
         0xF0..=0xF9 | b'0'..=b'9' => 1,
@@ -197,7 +259,9 @@ fn period(head: &[u8], size: Option<u64>) -> Option<usize> {
         let parts = scores
             .iter()
             .filter(|(part, score)| length.is_multiple_of(*part) && divides(*part) && *score >= 0.3 * best);
-        parts.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(length, |(part, _)| *part)
+        let (part, score) = parts.max_by(|a, b| a.1.total_cmp(&b.1)).copied().unwrap_or((length, best));
+        Period { length: part, far_better: (score < 0.5 * best).then_some(length) }
     };
-    good().find(|&length| divides(length)).or_else(|| good().next().map(part_of))
+    let dividing = good().find(|&length| divides(length));
+    dividing.map(|length| Period { length, far_better: None }).or_else(|| good().next().map(part_of))
 }

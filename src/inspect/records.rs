@@ -12,7 +12,7 @@ use ironjoin_record::{BadValue, Column, DecodeOptions, Hex, Invalid, RecordDecod
 
 use super::{Print, Wanted};
 use crate::dataset::Input;
-use crate::engine::Engine;
+use crate::engine::{Engine, Growth};
 use crate::error::{Error, Result};
 use crate::scan::{PLACE, RECORD};
 use crate::summary::Summary;
@@ -44,15 +44,18 @@ pub(super) fn read(
         );
     }
     let columns = input.layout.as_ref().map_or(&[][..], |layout| layout.columns());
+    input.will_decode(columns)?;
     let decoder = Arc::new(RecordDecoder::new(
         columns,
         &DecodeOptions { invalid: Invalid::Null, ..input.decode_options() },
     )?);
     let checker = decoder.clone();
-    let checked = engine.start(&source.records()?)?.map(move |batch| {
-        let bad = checker.decode(&records_of(batch.column(RECORD))?, None).map_err(Error::data)?.nulled;
-        Ok((batch, bad))
-    });
+    let batches = engine.start(&source.records()?)?;
+    let checked =
+        batches.in_pieces(Growth::per_row(decoder.row_size()), &engine.runtime().pool).map(move |batch| {
+            let bad = checker.decode(&records_of(batch.column(RECORD))?, None).map_err(Error::data)?.nulled;
+            Ok((batch, bad))
+        });
     let (mut batches, mut damage, mut read, mut last) =
         (checked.run(&engine.runtime().pool), Damage::new(), 0, 0);
     while let Some((batch, bad_values)) = engine.block_on(batches.try_next())? {

@@ -9,9 +9,33 @@ use crate::dataset::{DataSet, Hints, Input};
 use crate::error::{Error, Result};
 
 pub(super) fn open(step: &Step, names: &dyn DdNames) -> Result<Vec<Arc<Input>>> {
-    if let Some(join) = &step.join {
-        return open_sides(join, names).map(Vec::from);
+    let inputs = match &step.join {
+        Some(join) => Vec::from(open_sides(join, names)?),
+        None => vec![Arc::new(open_main(step, names)?)],
+    };
+    let in_outfil = step.outfils.iter().any(|outfil| {
+        outfil.filter.as_ref().is_some_and(has_characters)
+            || outfil.rebuild.as_ref().is_some_and(|rebuild| rebuild.conditional)
+    });
+    // Keys in ASCII match none in EBCDIC.
+    let doubted = inputs.iter().filter(|input| input.rules.doubts_code_page()).count();
+    if in_outfil || tests_characters(&step.main) || doubted < inputs.len() {
+        inputs.iter().for_each(|input| input.rules.mark_compared_with_characters());
     }
+    Ok(inputs)
+}
+
+fn has_characters(filter: &Filter) -> bool {
+    filter.to_string().contains("C'")
+}
+
+/// Whether a task's result is likely to depend on the code page.
+fn tests_characters(task: &Task) -> bool {
+    task.filter.as_ref().is_some_and(|filter| has_characters(filter))
+        || task.inrec.iter().chain(&task.outrec).any(|rebuild| rebuild.conditional)
+}
+
+fn open_main(step: &Step, names: &dyn DdNames) -> Result<Input> {
     let bound: Vec<_> = step
         .inputs
         .iter()
@@ -38,25 +62,23 @@ pub(super) fn open(step: &Step, names: &dyn DdNames) -> Result<Vec<Arc<Input>>> 
     let after =
         main.outrec.as_ref().map_or_else(|| outfils.flatten().max(), |outrec| Some(outrec.last_position()));
     let files = bound.into_iter().flat_map(|(_, files)| files).collect();
-    Ok(vec![Arc::new(open_one(&name, files, main, keys.chain(after).max().unwrap_or(1))?)])
+    open_one(&name, files, main, keys.chain(after).max().unwrap_or(1))
 }
 
 /// `reach` is the last byte that is read after any INREC.
-fn open_one(name: &str, mut files: Vec<DataSet>, task: &Task, reach: usize) -> Result<Input> {
+fn open_one(name: &str, files: Vec<DataSet>, task: &Task, reach: usize) -> Result<Input> {
+    let mut files = files.iter().map(DataSet::as_input).collect::<Result<Vec<_>>>()?;
     if let Some(first) = files.first_mut().filter(|first| first.layout.is_none()) {
         first.lrecl = first.lrecl.or(task.record.length);
     }
     let reach = task.inrec.as_ref().map_or(reach, |inrec| inrec.last_position());
     let line_length = reach.max(task.filter.as_ref().map_or(1, |filter| filter.last_position()));
-    Input::open(
-        name,
-        &files,
-        Hints {
-            variable: task.record.record_type == Some(RecordType::Variable),
-            line_length,
-            ..Hints::default()
-        },
-    )
+    let variable = task.record.record_type == Some(RecordType::Variable);
+    let input = Input::open(name, &files, Hints { variable, line_length, ..Hints::default() })?;
+    if tests_characters(task) {
+        input.rules.mark_compared_with_characters();
+    }
+    Ok(input)
 }
 
 fn open_sides(job: &JoinJob, names: &dyn DdNames) -> Result<[Arc<Input>; 2]> {

@@ -96,9 +96,12 @@ impl Environment for Lookup<'_> {
     }
 
     fn fields(&self, name: &str, variable: bool) -> Vec<NamedField> {
-        let Some(data_set) = self.names.data_sets(name).into_iter().next() else { return Vec::new() };
-        let Some(layout) = self.noting_failure(layout::of(&data_set)) else { return Vec::new() };
-        let is_implied = variable || data_set.rdw.is_some() || data_set.input.length.is_some();
+        let files: Result<Vec<_>> = self.names.data_sets(name).iter().map(DataSet::as_input).collect();
+        let files = self.noting_failure(files.map(Some)).unwrap_or_default();
+        let described = files.iter().find(|file| file.layout.is_some());
+        let Some((data_set, described)) = files.first().zip(described) else { return Vec::new() };
+        let Some(layout) = self.noting_failure(layout::of(described)) else { return Vec::new() };
+        let is_implied = variable || data_set.implies_variable();
         let start =
             if data_set.recfm.map_or(is_implied, |recfm| matches!(recfm, Recfm::Variable | Recfm::Spanned)) {
                 RDW_LENGTH

@@ -31,7 +31,8 @@ pub(super) fn declared(text: &Source, path: &Path, attributes: &LayoutAttributes
         binary_sizes: attributes.binary_sizes,
         long_pointers: attributes.long_pointers,
         align_long_binary: attributes.align_long_binary,
-        decimal_comma: attributes.decimal_comma,
+        decimal_comma: attributes.decimal_comma == Some(true),
+        decimal_period: attributes.decimal_comma == Some(false),
     };
     let copybook = copybook::parse(text, &options)?;
     let mut conditions = Vec::new();
@@ -45,8 +46,23 @@ pub(super) fn declared(text: &Source, path: &Path, attributes: &LayoutAttributes
         conditions,
         language: format!("a copybook in {}", copybook.source_format),
         plus_sign: PlusSign::C,
+        notes: guesses(&copybook, attributes),
         warnings: copybook.warnings,
     })
+}
+
+fn guesses(copybook: &Copybook, attributes: &LayoutAttributes) -> Vec<String> {
+    let has_comma = |item: &&copybook::Item| {
+        item.elementary().is_some_and(|field| field.storage == Usage::Edited { decimal_point: ',' })
+    };
+    let guessed = copybook.items().find(has_comma).filter(|_| attributes.decimal_comma.is_none());
+    let note = |item: &copybook::Item| {
+        let name = item.name.as_deref().unwrap_or("FILLER");
+        format!(
+            "the comma in the picture of {name} is read as its decimal point; decimal-point= says which is"
+        )
+    };
+    guessed.map(note).into_iter().collect()
 }
 
 fn collect_conditions(
@@ -118,10 +134,15 @@ fn field_type(
             Storage::Binary { length, scale, signed, order }
         }
         Usage::Float => Storage::Float { length, format: attributes.float },
-        Usage::Edited { decimal_point } => Storage::Edited(
-            EditedPicture::new(&elementary.picture, decimal_point == ',')
-                .map_err(|error| Diagnostic::error(&entry.source, entry.span, error.to_string()))?,
-        ),
+        Usage::Edited { decimal_point } => {
+            let picture = match attributes.decimal_comma {
+                Some(false) => EditedPicture::with_period(&elementary.picture),
+                _ => EditedPicture::new(&elementary.picture, decimal_point == ','),
+            };
+            Storage::Edited(
+                picture.map_err(|error| Diagnostic::error(&entry.source, entry.span, error.to_string()))?,
+            )
+        }
     };
     let code_page = match elementary.storage {
         Usage::National => Some(CodePage::UTF16),

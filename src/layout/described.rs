@@ -6,6 +6,7 @@ use ironjoin_record::{Column, Item, Layout, LayoutOptions, PlusSign, column_name
 use ironjoin_syntax::Diagnostic;
 use ironjoin_syntax::copybook::{ConditionName, Literal, ValueRange};
 
+use super::clues::Clue;
 use super::fields::{self, ItemPath};
 use super::views;
 use crate::dataset::LayoutAttributes;
@@ -20,6 +21,8 @@ pub(super) struct Declared {
     pub language: String,
     pub plus_sign: PlusSign,
     pub warnings: Vec<Diagnostic>,
+    /// What was guessed of the source.
+    pub notes: Vec<String>,
 }
 
 /// Holds for a record whose field has one of the values.
@@ -42,12 +45,8 @@ pub(crate) struct Described {
     pub plus_sign: PlusSign,
     pub warnings: Vec<Diagnostic>,
     pub notes: Vec<String>,
-}
-
-/// What a `select=` shows of the record's type.
-struct Clue {
-    field: ItemPath,
-    condition: Option<String>,
+    /// What `odo=` says, if it is given.
+    pub full_size_tables: Option<bool>,
 }
 
 impl Described {
@@ -56,11 +55,13 @@ impl Described {
         let options = LayoutOptions {
             keep_filler: attributes.keep_filler.unwrap_or_default(),
             spread_occurs: attributes.spread_occurs.unwrap_or_default(),
-            full_size_tables: attributes.full_size_tables,
+            full_size_tables: attributes.full_size_tables.unwrap_or_default(),
         };
         let build = |items| Layout::new(items, options).map(Arc::new);
         let whole = build(declared.items.clone())?;
-        let (mut conditions, mut clues, mut notes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut clues = Vec::new();
+        let mut notes = std::mem::take(&mut declared.notes);
         for (name, values) in &attributes.select {
             let (clue, values) = declared.selected(name, values)?;
             conditions.push(Condition { field: column_at(&whole, &clue.field)?, values });
@@ -78,7 +79,25 @@ impl Described {
             views::keep(&mut items, &kept);
             build(items)?
         };
-        Ok(Self { layout, whole, conditions, language, plus_sign, warnings, notes })
+        let full_size_tables = attributes.full_size_tables;
+        Ok(Self { layout, whole, conditions, language, plus_sign, warnings, notes, full_size_tables })
+    }
+
+    /// Whether it makes the same columns of the same bytes as another does.
+    pub fn has_columns_of(&self, other: &Self) -> bool {
+        let tables = |described: &Self| {
+            described.first_varying_table().map(|_| described.full_size_tables.unwrap_or_default())
+        };
+        self.layout.items() == other.layout.items()
+            && self.layout.schema() == other.layout.schema()
+            && tables(self) == tables(other)
+    }
+
+    /// The offset of the first DEPENDING ON table.
+    pub fn first_varying_table(&self) -> Option<usize> {
+        let items = fields::walk(self.layout.items()).into_iter().map(|(_, item)| item);
+        let varies = |item: &&Item| item.occurs.as_ref().is_some_and(|occurs| occurs.depending_on.is_some());
+        items.filter(varies).map(|item| item.offset).min()
     }
 
     /// A field of any view, which must have one place in every record.
@@ -126,19 +145,9 @@ impl Declared {
             return self.condition(name);
         }
         let found = in_one_place(&self.items, name)?;
-        let is_it = |range: &ValueRange| {
-            range.last.is_none()
-                && matches!(&range.first, Literal::Text(text) | Literal::Number(text) if values == [text.trim_end()])
-        };
-        let mut named = self
-            .conditions
-            .iter()
-            .filter(|(path, condition)| found.contains(path) && condition.values.iter().all(is_it));
-        let clue = match named.next() {
-            Some((path, condition)) => Clue { field: path.clone(), condition: Some(condition.name.clone()) },
-            None => Clue { field: found[0].clone(), condition: None },
-        };
-        Ok((clue, values.iter().map(|value| ValueRange { first: literal(value), last: None }).collect()))
+        let ranges: Vec<_> =
+            values.iter().map(|value| ValueRange { first: literal(value), last: None }).collect();
+        Ok((Clue { field: found[0].clone(), condition: None, values: ranges.clone() }, ranges))
     }
 
     fn condition(&self, name: &str) -> Result<(Clue, Vec<ValueRange>)> {
@@ -147,7 +156,11 @@ impl Declared {
         let by_value = "to select by a field's value, write select=FIELD:VALUE";
         match named.collect::<Vec<_>>()[..] {
             [(path, condition)] => Ok((
-                Clue { field: path.clone(), condition: Some(condition.name.clone()) },
+                Clue {
+                    field: path.clone(),
+                    condition: Some(condition.name.clone()),
+                    values: condition.values.clone(),
+                },
                 condition.values.clone(),
             )),
             [] if self.conditions.is_empty() => {
@@ -175,48 +188,5 @@ impl Declared {
                     .help(format!("write GROUP.{name}")))
             }
         }
-    }
-
-    /// The choice is always noted, since nothing in a copybook binds a type to a view.
-    fn views_for(&self, clues: &[Clue], notes: &mut Vec<String>) -> Vec<ItemPath> {
-        let (items, mut kept) = (&self.items, Vec::<ItemPath>::new());
-        let mut dropped: Vec<ItemPath> = Vec::new();
-        for area in if clues.is_empty() { Vec::new() } else { views::areas(items) } {
-            if dropped.iter().any(|view| area[0].starts_with(view)) {
-                continue;
-            }
-            let by_name = |clue: &Clue| {
-                views::by_name(items, &area, clue.condition.as_ref()?, &views::name_of(items, &clue.field))
-            };
-            // A type field with conditions for other types too, or with namesakes, serves every view.
-            let by_place = |clue: &Clue| {
-                let conditions = self.conditions.iter().filter(|(path, _)| *path == clue.field).count();
-                let namesakes =
-                    fields::find(items, &views::name_of(items, &clue.field)).map_or(1, |found| found.len());
-                let is_its_own = if clue.condition.is_some() {
-                    conditions == 1
-                } else {
-                    conditions == 0 && namesakes == 1
-                };
-                area.iter()
-                    .find(|view| is_its_own && clue.field.starts_with(view) && clue.field != **view)
-                    .cloned()
-            };
-            match clues.iter().find_map(by_name).or_else(|| clues.iter().find_map(by_place)) {
-                Some(view) => {
-                    notes.push(format!(
-                        "the selected records are read as {}; view= names another view",
-                        views::name_of(items, &view)
-                    ));
-                    dropped.extend(area.into_iter().filter(|other| *other != view));
-                    kept.push(view);
-                }
-                None => {
-                    let names: Vec<String> = area.iter().map(|view| views::name_of(items, view)).collect();
-                    notes.push(format!("the views {} are all given; view= keeps one", names.join(", ")));
-                }
-            }
-        }
-        kept
     }
 }

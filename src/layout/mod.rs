@@ -1,5 +1,6 @@
 //! Reads the file that `layout=` names.
 
+mod clues;
 mod copybook;
 pub(crate) mod dds;
 mod described;

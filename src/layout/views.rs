@@ -1,8 +1,6 @@
-//! Keeps one view of a redefined area: the one that is named, or that goes with the selected records.
+//! Keeps one view of a redefined area.
 
-use std::collections::HashSet;
-
-use ironjoin_record::{Item, column_name};
+use ironjoin_record::Item;
 
 use super::fields::{ItemPath, along, children, end, siblings_mut, walk};
 
@@ -31,20 +29,6 @@ pub(super) fn areas(items: &[Item]) -> Vec<Vec<ItemPath>> {
 
 pub(super) fn name_of(items: &[Item], path: &[usize]) -> String {
     along(items, path).last().and_then(|item| item.name.clone()).unwrap_or_else(|| "FILLER".into())
-}
-
-/// The one view that has a word of the condition's name that no other view has: `88 IS-HEADER` goes with
-/// `HEADER-REC`. Words of the type field's own name, such as TYPE, say nothing.
-pub(super) fn by_name(items: &[Item], views: &[ItemPath], condition: &str, field: &str) -> Option<ItemPath> {
-    let words = |name: &str| column_name(name).split('_').map(String::from).collect::<HashSet<_>>();
-    let telling = &words(condition) - &words(field);
-    let shared: Vec<HashSet<String>> =
-        views.iter().map(|view| &words(&name_of(items, view)) & &telling).collect();
-    let is_its_own = |word: &String| shared.iter().filter(|words| words.contains(word)).count() == 1;
-    let mut matching = views.iter().zip(&shared).filter(|(_, words)| words.iter().any(is_its_own));
-    let (view, _) = matching.next()?;
-    let is_group = along(items, view).last().is_some_and(|item| !children(item).is_empty());
-    (is_group && matching.next().is_none()).then(|| view.clone())
 }
 
 /// Drops the other views of each area in which some view leads to one of `kept`.

@@ -12,7 +12,7 @@ use ironjoin_record::{BadValue, Hex, RecordDecoder};
 
 use super::{batch_of, exactly};
 use crate::dataset::{Input, Places, file_of};
-use crate::engine::{Operator, Runtime, Spread, Stepped, Work};
+use crate::engine::{Growth, Operator, Runtime, Spread, Stepped, Work};
 use crate::error::{Error, Result};
 use crate::recording;
 
@@ -108,6 +108,11 @@ impl Decode {
         Self { schema: Arc::new(Schema::new(fields)), ..self }
     }
 
+    /// A short record still gives a cell for every column.
+    fn row_growth(&self) -> Growth {
+        self.groups.iter().fold(Growth::default(), |growth, group| growth.plus(group.decoder.row_size()))
+    }
+
     fn decode(&self, batch: &RecordBatch) -> Result<(RecordBatch, Rejected)> {
         let mut rejected = Vec::new();
         let mut arrays: Vec<ArrayRef> = Vec::with_capacity(self.schema.fields().len());
@@ -191,7 +196,7 @@ impl ColumnGroup {
         let error = Error::data(format!("{}: {}", bad.field, bad.problem))
             .at(self.places.describe(batch, bad.row) + &bytes.unwrap_or_default())
             .found(Hex(&bad.bytes));
-        self.places.of_row(batch, bad.row).flat_map(|(input, _)| &input.rules.doubts).fold(error, Error::help)
+        self.places.of_row(batch, bad.row).flat_map(|(input, _)| input.rules.likely_causes()).fold(error, Error::help)
             .help("if most records fail, check the layout and lrecl; to read bad values as null, add invalid=null")
     }
 }
@@ -213,6 +218,10 @@ impl Operator for Decode {
         if self.groups.iter().any(ColumnGroup::has_rejects) { Spread::InOrder } else { Spread::ByRow }
     }
 
+    fn growth(&self) -> Option<Growth> {
+        Some(self.row_growth())
+    }
+
     fn step(&self, batch: RecordBatch) -> Result<Stepped> {
         Ok(self.decode(&batch)?.0.into())
     }
@@ -223,6 +232,7 @@ impl Operator for Decode {
         runtime: Arc<Runtime>,
     ) -> Result<Work<RecordBatch>> {
         let [input] = exactly(inputs)?;
+        let input = input.in_pieces(self.row_growth(), &runtime.pool);
         if let Spread::ByRow = self.spread() {
             return Ok(input.map(move |batch| Ok(self.decode(&batch)?.0)));
         }

@@ -10,10 +10,11 @@ use arrow::array::{Array, ArrayRef, FixedSizeBinaryArray, RecordBatch, UInt64Arr
 use arrow::buffer::Buffer;
 use arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
+use ironjoin_edit::records_of;
 use ironjoin_record::{DETECTION_BYTES, Framer, FramingError};
 
-use super::Split;
 use super::trailer::Body;
+use super::{RECORD, Split};
 use crate::dataset::{Input, InputFile, first_place};
 use crate::engine::{Progress, Runtime, Task, Work};
 use crate::error::{Error, Result};
@@ -35,23 +36,28 @@ pub(super) fn batches(
     schema: SchemaRef,
     runtime: Arc<Runtime>,
 ) -> Result<Work<RecordBatch>> {
-    let (file, framing) = input.files.get(number).ok_or_else(|| Error::internal("no such file"))?.clone();
-    let (rules, selection) = (input.rules.clone(), input.selection()?);
+    let (file, _) = input.files.get(number).ok_or_else(|| Error::internal("no such file"))?.clone();
+    let rules = input.rules.clone();
+    let selection = rules.members[number].selection(input.decode_options())?;
     let records = match (records, &file.object) {
         (Some(records), Some(object)) => {
             by_ranges(object.clone(), file, records, input.shape.length, &runtime)
         }
         (Some(records), None) => in_parallel(file, records, input.shape.length, &runtime)?,
-        (None, _) => in_sequence(Body::new(input, file.to_string())?, file, input.framer(framing)?, runtime)?,
+        (None, _) => in_sequence(input, number, runtime)?,
     };
     Ok(records.map(move |(records, before)| {
         let first = first_place(number) + before;
         let places = UInt64Array::from_iter_values(first..first + records.len() as u64);
-        let batch = RecordBatch::try_new(schema.clone(), vec![records.clone(), Arc::new(places)])?;
-        let Some(selection) = &selection else { return Ok(batch) };
-        let selected = filtered(&batch, selection.matches(&records)?.values())?;
-        rules.not_selected.add(batch.num_rows() - selected.num_rows());
-        Ok(selected)
+        let mut batch = RecordBatch::try_new(schema.clone(), vec![records.clone(), Arc::new(places)])?;
+        if let Some(selection) = &selection {
+            batch = filtered(&batch, selection.matches(&records)?.values())?;
+            rules.found.not_selected.add(records.len() - batch.num_rows());
+        }
+        if let Some(check) = rules.table_check() {
+            rules.found.add_table_evidence(check.evidence(&records_of(batch.column(RECORD))?));
+        }
+        Ok(batch)
     }))
 }
 
@@ -130,22 +136,22 @@ fn read_at(file: &File, input: &InputFile, start: u64, length: usize) -> Result<
             Err(cause) => return Err(input.read_error(&cause.into())),
         }
     }
+    input.check_unchanged(file)?;
     bytes.truncate(length);
     Ok(bytes)
 }
 
 /// Other records are found one after another. Only that is serial: later steps run on every core.
-fn in_sequence(
-    body: Body,
-    input: InputFile,
-    framer: Framer,
-    runtime: Arc<Runtime>,
-) -> Result<Work<Numbered>> {
+fn in_sequence(whole: &Arc<Input>, number: usize, runtime: Arc<Runtime>) -> Result<Work<Numbered>> {
+    let (input, framing) = whole.files[number].clone();
+    let member = &whole.rules.members[number];
     let pool = runtime.pool.clone();
     let sequence = Sequence {
         reader: input.reader()?,
-        framer,
-        body,
+        framer: member.framer(framing, whole.decode_options())?.with_output_limit(runtime.sizes.read),
+        body: Body::new(whole, member, input.to_string())?,
+        whole: whole.clone(),
+        number,
         unframed: Buffer::default(),
         bytes_read: 0,
         records_given: 0,
@@ -160,6 +166,9 @@ fn in_sequence(
 }
 
 struct Sequence {
+    whole: Arc<Input>,
+    /// Which of the whole input's files it is.
+    number: usize,
     input: InputFile,
     reader: Box<dyn Read + Send>,
     framer: Framer,
@@ -195,7 +204,9 @@ impl Sequence {
             if starved && !self.at_end {
                 self.read_more()?;
             }
+            let joined_before = self.framer.lines_with_line_feeds();
             let split = self.framer.split(self.unframed.clone(), self.at_end);
+            self.check_guesses(&self.unframed[..split.consumed], joined_before);
             self.unframed = self.unframed.slice(split.consumed);
             self.failure = split.error;
             if !split.records.is_empty() {
@@ -207,6 +218,19 @@ impl Sequence {
                 return Ok(None);
             }
             starved = true;
+        }
+    }
+
+    /// Counts what speaks against the guesses about lines, in the bytes that have just been framed.
+    fn check_guesses(&self, framed: &[u8], joined_before: usize) {
+        let rules = &self.whole.rules;
+        let member = &rules.members[self.number];
+        if member.attributes.newline.is_none() {
+            rules.found.joined_lines.add(self.framer.lines_with_line_feeds() - joined_before);
+        }
+        let text = framed.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(framed);
+        if member.is_guessed_ascii && !text.is_ascii() && std::str::from_utf8(text).is_ok() {
+            rules.found.utf8_reads.add(1);
         }
     }
 

@@ -17,10 +17,11 @@ pub(crate) struct Split {
 
 impl Split {
     pub fn whole_files(input: &Input) -> impl Iterator<Item = Self> {
-        let is_all_data = input.rules.attributes.header + input.rules.attributes.trailer == 0;
-        input.files.iter().enumerate().map(move |(number, (file, framing))| {
+        input.files.iter().zip(&input.rules.members).enumerate().map(|(number, ((file, framing), member))| {
             let records = match (framing, file.size()) {
-                (&Framing::Fixed { length }, Some(size)) if is_all_data => Some(0..size / length as u64),
+                (&Framing::Fixed { length }, Some(size)) if member.is_all_data() => {
+                    Some(0..size / length as u64)
+                }
                 _ => None,
             };
             Self { file: number, records }

@@ -10,7 +10,7 @@ use ironjoin_edit::records_of;
 use ironjoin_record::{Column, Hex};
 
 use super::read::Numbered;
-use crate::dataset::{FieldReader, Input, Selection};
+use crate::dataset::{FieldReader, Input, Member, Selection};
 use crate::error::{Error, Result};
 
 const DIGITS: u8 = Decimal256Type::MAX_PRECISION;
@@ -26,6 +26,9 @@ struct Total {
 pub(super) struct Body {
     input: Arc<Input>,
     file: String,
+    /// In records.
+    header: usize,
+    trailer: usize,
     /// The latest records, any of which may turn out to be the trailer.
     held: VecDeque<Numbered>,
     seen: u64,
@@ -51,10 +54,11 @@ fn sum(values: &ArrayRef, scale: i8) -> Result<Option<i256>> {
 }
 
 impl Body {
-    pub fn new(input: &Arc<Input>, file: String) -> Result<Self> {
+    pub fn new(input: &Arc<Input>, member: &Member, file: String) -> Result<Self> {
+        let options = member.decode_options(input.decode_options());
         let reader = |name: &String| {
-            let field = input.rules.field(name)?;
-            Ok::<_, Error>((scale_of(&field)?, FieldReader::new(&field, input.decode_options())?))
+            let field = member.field(name)?;
+            Ok::<_, Error>((scale_of(&field)?, FieldReader::new(&field, options)?))
         };
         let total = |(stated, amount): &(String, String)| {
             let ((first, stated), (second, amount)) = (reader(stated)?, reader(amount)?);
@@ -63,18 +67,27 @@ impl Body {
                 amount,
                 scale: first.max(second),
                 sum: i256::ZERO,
-                selection: input.selection()?,
+                selection: member.selection(options)?,
             })
         };
-        let attributes = &input.rules.attributes;
+        let attributes = &member.attributes;
         let count = attributes.trailer_count.as_ref().map(reader).transpose()?.map(|(_, reader)| reader);
         let total = attributes.trailer_total.as_ref().map(total).transpose()?;
-        Ok(Self { input: input.clone(), file, held: VecDeque::new(), seen: 0, given: 0, count, total })
+        Ok(Self {
+            input: input.clone(),
+            file,
+            header: attributes.header,
+            trailer: attributes.trailer,
+            held: VecDeque::new(),
+            seen: 0,
+            given: 0,
+            count,
+            total,
+        })
     }
 
     pub fn push(&mut self, (records, before): Numbered) {
-        let skipped =
-            (self.input.rules.attributes.header as u64).saturating_sub(before).min(records.len() as u64);
+        let skipped = (self.header as u64).saturating_sub(before).min(records.len() as u64);
         self.seen += records.len() as u64;
         if skipped < records.len() as u64 {
             self.held.push_back((
@@ -87,7 +100,7 @@ impl Body {
     /// Records that are known to be data.
     pub fn pop(&mut self) -> Result<Option<Numbered>> {
         let held: usize = self.held.iter().map(|(records, _)| records.len()).sum();
-        let spare = held.saturating_sub(self.input.rules.attributes.trailer);
+        let spare = held.saturating_sub(self.trailer);
         let Some((records, before)) = (spare > 0).then(|| self.held.pop_front()).flatten() else {
             return Ok(None);
         };
@@ -109,8 +122,7 @@ impl Body {
     }
 
     pub fn finish(&self) -> Result<()> {
-        let rules = &self.input.rules;
-        let around = (rules.attributes.header + rules.attributes.trailer) as u64;
+        let around = (self.header + self.trailer) as u64;
         if self.seen < around {
             return Err(Error::data(format!(
                 "the file has {} records, and its header and trailer take {around}",
@@ -119,7 +131,7 @@ impl Body {
             .at(&self.file)
             .help("check header= and trailer=; the file may also have been cut short"));
         }
-        rules.header_and_trailer.add(around as usize);
+        self.input.rules.found.header_and_trailer.add(around as usize);
         if let Some(count) = &self.count {
             self.check(count, i256::from_i128(self.given.into()), 0, "the number of data records")?;
         }

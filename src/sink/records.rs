@@ -7,10 +7,10 @@ use ironjoin_record::{CodePage, Framing, RDW_LENGTH, RdwStyle, Records, write_re
 
 use super::append::Pieces;
 use crate::dataset::{DataSet, Recfm};
-use crate::engine::Work;
+use crate::engine::{Growth, Work};
 use crate::error::{Error, Result};
 
-const ATTRIBUTES: &[&str] = &["recfm", "lrecl", "ccsid", "rdw", "format", "layout"];
+const ATTRIBUTES: &[&str] = &["recfm", "lrecl", "ccsid", "rdw", "blocks", "format", "layout"];
 
 /// The records that a plan makes.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,12 @@ impl RecordSink {
         data_set.allow_only(ATTRIBUTES, "an output of records")?;
         let refuse =
             |message: String, help: &str| Err(Error::usage(message).at(data_set.path.display()).help(help));
+        if data_set.blocks == Some(true) && data_set.any_of(&["blocks"]).is_some() {
+            return refuse(
+                "records are written without block descriptor words".into(),
+                "leave out blocks=yes",
+            );
+        }
         let own = if made.shape.variable { Recfm::Variable } else { Recfm::Fixed };
         let recfm =
             data_set.recfm.unwrap_or(if made.lines && data_set.rdw.is_none() { Recfm::Lines } else { own });
@@ -99,6 +105,11 @@ impl RecordSink {
         }
         Err(Error::usage(format!("lrecl={} would cut records of {} bytes", self.length, self.made.length))
             .help("leave it out"))
+    }
+
+    /// Fixed records may be padded to many times their length.
+    pub(super) fn growth(&self) -> Growth {
+        Growth::per_row(if self.made.variable { 0 } else { self.length })
     }
 
     pub(super) fn pieces(&self, work: Work<RecordBatch>) -> Pieces {

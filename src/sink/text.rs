@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, RecordBatch};
-use arrow::datatypes::{FieldRef, SchemaRef};
+use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use arrow::error::ArrowError;
 use arrow::json::writer::NullableEncoder;
 use arrow::json::{self, Encoder, EncoderFactory, EncoderOptions};
@@ -11,7 +11,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use super::CsvStyle;
 use super::append::Pieces;
-use crate::engine::Work;
+use crate::engine::{Growth, Work};
 use crate::error::Result;
 use crate::text::printable;
 
@@ -42,6 +42,13 @@ impl Encoder for FloatEncoder<'_> {
         let quote = if text.ends_with(|last: char| last.is_ascii_digit()) { "" } else { "\"" };
         out.extend([quote, &text, quote].concat().bytes());
     }
+}
+
+/// About what a row takes in JSON Lines, where even a null has its column's name.
+pub(super) fn json_growth(schema: &Schema) -> Growth {
+    const MARKS_AND_VALUE: usize = 16;
+    let fields = schema.flattened_fields();
+    Growth::per_row(fields.iter().map(|field| field.name().len() + MARKS_AND_VALUE).sum())
 }
 
 pub(super) fn json_options() -> EncoderOptions {

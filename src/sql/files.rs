@@ -17,8 +17,9 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 
+use super::unchanged::Unchanged;
 use super::{Reports, TableRequest};
-use crate::dataset::{DataSet, Format};
+use crate::dataset::{DataSet, Format, InputFile};
 use crate::engine::{Operator, Runtime, physical_plan, plan};
 use crate::error::{Error, Result};
 use crate::operators::{Concat, Map};
@@ -81,28 +82,34 @@ pub(super) fn parquet(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
     };
     let options = ListingOptions::new(Arc::new(ParquetFormat::new())).with_file_extension("");
     let config = ListingTableConfig::new_with_multi_paths(data_sets.iter().map(url).collect::<Result<_>>()?);
-    Ok(Arc::new(ListingTable::try_new(config.with_listing_options(options).with_schema(schema))?))
+    let table = Arc::new(ListingTable::try_new(config.with_listing_options(options).with_schema(schema))?);
+    Ok(Arc::new(Unchanged { table, paths: data_sets.iter().map(|data_set| data_set.path.clone()).collect() }))
 }
 
 /// The readers that `convert` uses, which take files as people save them.
 pub(super) fn other(name: &str, data_sets: Vec<DataSet>) -> Result<Arc<dyn TableProvider>> {
     let files = open(&data_sets)?;
-    let mut fields = nullable_fields(&files[0]);
-    if files[0].format == Format::Csv && !files.iter().any(|file| file.file.is_pipe()) {
-        let guesses =
-            recording::remembered(|| format!("the types of {name}"), || guess_types(open(&data_sets)?))?;
-        for (field, guess) in fields.iter_mut().zip(guesses) {
-            field.set_data_type(guess.data_type());
-        }
-    }
-    let schema = Arc::new(Schema::new(fields));
+    let schema = schema_of(name, &data_sets, &files)?;
     let request = TableRequest::Typed { name: name.into(), data_sets: data_sets.clone() };
     Ok(request.answered_by(Arc::new(Files {
         name: name.into(),
         data_sets,
+        first_opened: files.iter().map(|file| file.file.clone()).collect(),
         opened: Mutex::new(Some(files)),
         schema,
     })))
+}
+
+fn schema_of(name: &str, data_sets: &[DataSet], files: &[TypedFile]) -> Result<SchemaRef> {
+    let mut fields = nullable_fields(&files[0]);
+    if files[0].format == Format::Csv && !files.iter().any(|file| file.file.is_pipe()) {
+        let guesses =
+            recording::remembered(|| format!("the types of {name}"), || guess_types(open(data_sets)?))?;
+        for (field, guess) in fields.iter_mut().zip(guesses) {
+            field.set_data_type(guess.data_type());
+        }
+    }
+    Ok(Arc::new(Schema::new(fields)))
 }
 
 /// What all the values of a column of text could be. A number with a leading zero is a code, and stays text.
@@ -164,7 +171,24 @@ struct Files {
     data_sets: Vec<DataSet>,
     /// For the first scan, since a pipe cannot be opened again.
     opened: Mutex<Option<Vec<TypedFile>>>,
+    /// The versions that the schema is of.
+    first_opened: Vec<InputFile>,
     schema: SchemaRef,
+}
+
+impl Files {
+    /// For a later scan. A file that has been written since must still have the same columns and types, or
+    /// its values would be rounded to the old ones or land in the wrong column.
+    fn reopen(&self) -> Result<Vec<TypedFile>> {
+        let files = open(&self.data_sets)?;
+        let mut pairs = files.iter().zip(&self.first_opened);
+        match pairs.find(|(now, first)| !now.file.is_same_version(first)) {
+            Some((now, _)) if schema_of(&self.name, &self.data_sets, &files)? != self.schema => {
+                Err(now.file.changed().note("its columns or their types are no longer those of the table"))
+            }
+            _ => Ok(files),
+        }
+    }
 }
 
 impl fmt::Debug for Files {
@@ -193,7 +217,7 @@ impl TableProvider for Files {
         let opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner).take();
         let wanted = projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
         let (schema, mut parts) = (Arc::new(self.schema.project(&wanted)?), Vec::new());
-        for file in opened.map_or_else(|| open(&self.data_sets), Ok)? {
+        for file in opened.map_or_else(|| self.reopen(), Ok)? {
             let fields: Vec<Field> = schema.fields().iter().map(|field| Field::clone(field)).collect();
             let typed: Vec<_> =
                 wanted.iter().copied().zip(fields.iter().map(|field| field.data_type().clone())).collect();

@@ -9,7 +9,9 @@ mod keys;
 mod requested;
 mod results;
 pub(crate) mod session;
+mod unchanged;
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::catalog::TableProvider;
@@ -21,7 +23,7 @@ pub(crate) use self::join::Copartitioned;
 pub(crate) use self::requested::TableRequest;
 pub(crate) use self::results::{job_execution, job_table, logical_execution, logical_table};
 use crate::cluster::Cluster;
-use crate::dataset::{DataSet, Format};
+use crate::dataset::{DataSet, Format, StoredAttributes};
 use crate::error::{Error, Result};
 use crate::execution::Report;
 use crate::summary::Summary;
@@ -76,7 +78,7 @@ fn with_rules(rules: &[Rule], ours: Vec<Rule>) -> Vec<Rule> {
 
 /// Data sets of one format, one after another. `raw` adds where each record is, and its bytes.
 pub(crate) fn table(name: &str, data_sets: &[DataSet], raw: bool) -> Result<Arc<dyn TableProvider>> {
-    let data_sets = expand_patterns(data_sets)?;
+    let data_sets = files_of(data_sets)?;
     let format = data_sets.first().ok_or_else(|| Error::usage(format!("{name} needs a data set")))?.format();
     if let Some(other) = data_sets.iter().find(|data_set| data_set.format() != format) {
         return Err(
@@ -98,15 +100,21 @@ pub(crate) fn table(name: &str, data_sets: &[DataSet], raw: bool) -> Result<Arc<
 pub(crate) fn ordered_table(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
     let first = data_sets.first().ok_or_else(|| Error::usage("there is no data set to read"))?;
     let name = first.path.to_string_lossy();
-    if data_sets.iter().all(|data_set| data_set.format() == Format::Parquet) {
-        return files::other(&name, expand_patterns(data_sets)?);
+    let files = files_of(data_sets)?;
+    if files.iter().all(|file| file.format() == Format::Parquet) {
+        return files::other(&name, files);
     }
-    table(&name, data_sets, is_only_raw(first))
+    table(&name, &files, is_only_raw(&files))
 }
 
 /// Records with no layout have only their raw columns.
-fn is_only_raw(data_set: &DataSet) -> bool {
-    data_set.format() == Format::Records && data_set.layout.is_none()
+fn is_only_raw(files: &[DataSet]) -> bool {
+    files.iter().all(|file| file.format() == Format::Records && file.layout.is_none())
+}
+
+/// The files that the data sets stand for, each with the attributes that are stored beside it.
+fn files_of(data_sets: &[DataSet]) -> Result<Vec<DataSet>> {
+    expand_patterns(data_sets)?.iter().map(DataSet::as_input).collect()
 }
 
 /// A path that names no file may be a pattern, whose files come in the order of their names. A folder
@@ -127,7 +135,9 @@ fn expand_patterns(data_sets: &[DataSet]) -> Result<Vec<DataSet>> {
             true => Ok(vec![data_set.path.clone()]),
             false => storage::matching(&pattern).map_err(|cause| Error::io("list", &pattern, &cause)),
         };
-        let paths = recording::remembered(|| format!("the files of {pattern}"), find)?;
+        let mut paths = recording::remembered(|| format!("the files of {pattern}"), find)?;
+        let attributes: HashSet<_> = paths.iter().map(|path| StoredAttributes::path_beside(path)).collect();
+        paths.retain(|path| !attributes.contains(path));
         if paths.is_empty() {
             return Err(Error::usage(format!("no file matches {pattern}")));
         }

@@ -12,7 +12,7 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{DFParser, Statement};
 use ironjoin_syntax::{Diagnostic, Source, Span};
 
-use super::{Reports, is_only_raw, table};
+use super::{Reports, files_of, is_only_raw, table};
 use crate::convert::query_to_records;
 use crate::dataset::{Bindings, DataSet, Format};
 use crate::engine::schema_of;
@@ -45,11 +45,11 @@ impl Session {
         let catalog = context.catalog("datafusion").ok_or_else(|| Error::internal("there is no catalog"))?;
         catalog.register_schema(RAW, Arc::new(MemorySchemaProvider::new()))?;
         for name in bindings.names() {
-            let (data_sets, lower) = (bindings.get(&name), name.to_lowercase());
+            let (data_sets, lower) = (files_of(&bindings.get(&name))?, name.to_lowercase());
             let is_records = data_sets[0].format() == Format::Records;
             context.register_table(
                 TableReference::bare(&*lower),
-                table(&name, &data_sets, is_only_raw(&data_sets[0]))?,
+                table(&name, &data_sets, is_only_raw(&data_sets))?,
             )?;
             // A pipe can be opened for one table alone.
             let is_pipe = |data_set: &DataSet| {

@@ -10,13 +10,15 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow::array::{ArrayRef, StringBuilder};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
-use super::text::{Block, Blocks, TextFile, at_line, count_lines};
+use super::text::{Block, Blocks, RowsEnd, TextFile, at_line, count_lines};
 use super::{Reader, Rows, in_turn};
-use crate::dataset::InputFile;
+use crate::dataset::{DataSet, InputFile};
 use crate::engine::{Counter, Runtime, Work};
 use crate::error::{Error, Result};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
+/// More than any layout has columns. Each cell takes memory, though it is one byte of the file.
+const MOST_CELLS: usize = 1 << 18;
 
 type Cell<'a> = Option<Cow<'a, str>>;
 
@@ -30,6 +32,8 @@ pub(super) struct Csv {
     spaced: bool,
     blocks: Mutex<Option<Blocks>>,
     empty_rows: Counter,
+    /// Why the header may have been misread.
+    pub doubts: Vec<String>,
 }
 
 /// Where each row ends. A last CR may be half of a CRLF, so it ends none.
@@ -56,6 +60,9 @@ fn split_row<'a>(
     let ends_cell = |byte: u8| byte == delimiter || byte == b'\n' || byte == b'\r';
     cells.clear();
     loop {
+        if cells.len() == MOST_CELLS {
+            return Err("the row has more than 262,144 cells");
+        }
         if let Some(inside) = text.trim_start_matches(' ').strip_prefix('"') {
             let mut end = 0;
             loop {
@@ -97,27 +104,47 @@ fn is_empty_row(row: &str, delimiters: &[u8]) -> bool {
     row.bytes().all(|byte| byte.is_ascii_whitespace() || delimiters.contains(&byte))
 }
 
-/// The delimiter that cuts the header into the most cells, a comma if there is a tie.
-fn likeliest_delimiter(header: &str) -> u8 {
-    let cells = |&delimiter: &u8| {
+/// The delimiters that cut the header into the most cells. With only one cell, that is a comma.
+fn likeliest_delimiters(header: &str) -> Vec<u8> {
+    let cells = |delimiter: u8| {
         let mut cells = Vec::new();
         split_row(header, delimiter, false, &mut cells).map_or(0, |_| cells.len())
     };
-    DELIMITERS.into_iter().rev().max_by_key(cells).unwrap_or(b',')
+    match DELIMITERS.map(cells).into_iter().max() {
+        Some(most @ 2..) => DELIMITERS.into_iter().filter(|&delimiter| cells(delimiter) == most).collect(),
+        _ => vec![b','],
+    }
+}
+
+/// A year may name a column, but hardly the first, and no amount or date names any.
+fn looks_like_data(names: &[&str]) -> bool {
+    let is_figures = |name: &str| {
+        name.ends_with(|last: char| last.is_ascii_digit())
+            && name.bytes().all(|byte| byte.is_ascii_digit() || b"-.".contains(&byte))
+    };
+    // pandas numbers the columns that have no names.
+    let is_numbered = names.iter().enumerate().all(|(index, name)| *name == index.to_string());
+    let has_amount = names.iter().any(|name| is_figures(name) && name.contains('.'));
+    !is_numbered && (has_amount || names.first().is_some_and(|first| is_figures(first)))
 }
 
 impl Csv {
-    pub fn open(text: TextFile, mut delimiter: Option<u8>, empty_rows: Counter) -> Result<Self> {
-        let (mut blocks, file) = (text.blocks()?, text.file);
-        blocks.read_more()?;
+    pub fn open(text: TextFile, data_set: &DataSet, empty_rows: Counter) -> Result<Self> {
+        let mut blocks = text.blocks()?;
+        let file = text.file;
+        let mut delimiter = data_set.delimiter;
+        let has_said_header = data_set.any_of(&["header"]).is_some();
+        if has_said_header && data_set.input.header != 1 {
+            return Err(
+                Error::usage("a CSV file has one row of column names, so it takes only header=1").at(&file)
+            );
+        }
         let header = loop {
-            let end =
-                row_ends(&blocks.pending, delimiter.unwrap_or(b',')).next().unwrap_or(blocks.pending.len());
-            if end == 0 {
-                return Err(Error::data(format!("{file} is empty"))
-                    .help("a CSV file starts with a row of column names"));
-            }
-            let row = blocks.take(end);
+            let first_row: RowsEnd =
+                Box::new(move |text| row_ends(text, delimiter.unwrap_or(b',')).next().unwrap_or(0));
+            let row = blocks.next(&first_row)?.ok_or_else(|| {
+                Error::data(format!("{file} is empty")).help("a CSV file starts with a row of column names")
+            })?;
             match row.text(&file)?.trim_matches(['"', '\r', '\n']).as_bytes() {
                 // Excel's way to name the delimiter.
                 &[b's', b'e', b'p', b'=', named] => delimiter = delimiter.or(Some(named)),
@@ -126,7 +153,16 @@ impl Csv {
             }
         };
         let (line, header) = (header.first_line, header.text(&file)?);
-        let (delimiter, mut cells) = (delimiter.unwrap_or_else(|| likeliest_delimiter(header)), Vec::new());
+        let candidates = delimiter.map_or_else(|| likeliest_delimiters(header), |known| vec![known]);
+        let delimiter = candidates[0];
+        let mut doubts = Vec::new();
+        if let Some(&other) = candidates.get(1) {
+            let [used, other] = [delimiter, other].map(char::from);
+            doubts.push(format!(
+                "cells were split at `{used}`, and the header has as many at `{other}`: delimiter= says which is right"
+            ));
+        }
+        let mut cells = Vec::new();
         split_row(header, delimiter, false, &mut cells)
             .map_err(|problem| quoting_error(problem, &file, line))?;
         let names: Vec<&str> = cells
@@ -137,6 +173,11 @@ impl Csv {
                     .trim_matches(|c: char| c.is_whitespace() || c == '\u{FEFF}')
             })
             .collect();
+        if !has_said_header && looks_like_data(&names) {
+            let doubt = "the first row is taken for column names, and looks like data: put a row of names above \
+                it, or give header=1 if it is one";
+            doubts.push(doubt.into());
+        }
         let mut seen = HashSet::new();
         if let Some(twice) = names.iter().find(|name| !name.is_empty() && !seen.insert(**name)) {
             let error = at_line(Error::data(format!("the header has `{twice}` twice")), &file, line);
@@ -148,7 +189,16 @@ impl Csv {
         let spaced =
             cells.len() > 1 && header.split(char::from(delimiter)).skip(1).all(|cell| cell.starts_with(' '));
         let named = names.iter().map(|name| !name.is_empty()).collect();
-        Ok(Self { file, schema, delimiter, named, spaced, blocks: Mutex::new(Some(blocks)), empty_rows })
+        Ok(Self {
+            file,
+            schema,
+            delimiter,
+            named,
+            spaced,
+            blocks: Mutex::new(Some(blocks)),
+            empty_rows,
+            doubts,
+        })
     }
 
     fn parse(&self, block: &Block) -> Result<Rows> {
@@ -209,7 +259,8 @@ impl Reader for Csv {
         let blocks = self.blocks.lock().unwrap_or_else(PoisonError::into_inner).take();
         let (blocks, delimiter) =
             (blocks.ok_or_else(|| Error::internal("a CSV file is read twice"))?, self.delimiter);
-        let blocks = blocks.cut_by(Box::new(move |text| row_ends(text, delimiter).last().unwrap_or(0)));
+        let blocks =
+            blocks.cut_by(Box::new(move |text| row_ends(text, delimiter).last().unwrap_or(0)), runtime);
         Ok(in_turn(blocks, runtime).map(move |block| self.parse(&block)))
     }
 }

@@ -17,6 +17,8 @@ use crate::engine::{Runtime, Work};
 use crate::error::{Error, Result};
 
 const DEEPEST: usize = 64;
+/// In a column, and while its line is parsed.
+const BYTES_PER_CELL: usize = 32;
 
 /// An object's members in their order, not yet parsed.
 struct Members<'a>(Vec<(String, &'a RawValue)>);
@@ -154,6 +156,14 @@ fn whole_lines() -> RowsEnd {
     Box::new(|text| text.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1))
 }
 
+/// No more than `count` of them.
+fn first_lines(count: usize) -> RowsEnd {
+    Box::new(move |text| {
+        let ends = text.iter().enumerate().filter(|(_, byte)| **byte == b'\n');
+        ends.take(count).last().map_or(0, |(last, _)| last + 1)
+    })
+}
+
 fn lines<'a>(block: &'a Block, file: &InputFile) -> Result<impl Iterator<Item = (u64, &'a str)> + use<'a>> {
     let lines = block.text(file)?.lines().flat_map(|line| line.split('\r'));
     // Files that were joined end to end have a byte-order mark inside.
@@ -230,7 +240,11 @@ impl Reader for JsonLines {
     fn rows(self: Arc<Self>, runtime: &Arc<Runtime>) -> Result<Work<Rows>> {
         let started = self.started.lock().unwrap_or_else(PoisonError::into_inner).take();
         let (first, rest) = started.map_or_else(|| self.text.blocks().map(|blocks| (None, blocks)), Ok)?;
-        let blocks = first.map(Ok).into_iter().chain(rest.cut_by(whole_lines()));
+        // A line of a few bytes gives a cell for every column.
+        let cells = self.schema.flattened_fields().len().max(1);
+        let most = (runtime.pool.task_bytes() / BYTES_PER_CELL / cells).max(1);
+        let first = first.into_iter().flat_map(move |block| block.cut_by(first_lines(most)));
+        let blocks = first.map(Ok).chain(rest.cut_by(first_lines(most), runtime));
         Ok(in_turn(blocks, runtime).map(move |block| self.parse(&block)))
     }
 }

@@ -36,6 +36,8 @@ pub(crate) struct TypedFile {
     reader: Arc<dyn Reader>,
     read: Counter,
     empty_rows: Counter,
+    /// Why it may have been misread.
+    doubts: Vec<String>,
 }
 
 /// The column that numbers the rows. No name in a layout or a header starts with a blank.
@@ -49,21 +51,26 @@ impl TypedFile {
     pub fn open(data_set: &DataSet, layout: Option<&Layout>, also: &[&str]) -> Result<Self> {
         let format = data_set.format();
         let own: &[&str] = match format {
-            Format::Csv => &["format", "compression", "ccsid", "delimiter"],
+            Format::Csv => &["format", "compression", "ccsid", "delimiter", "header"],
             Format::JsonLines => &["format", "compression", "ccsid"],
             _ => &["format"],
         };
         data_set.allow_only(&[own, also].concat(), "this input")?;
         let ((file, head), empty_rows) = (InputFile::open(data_set)?, Counter::new());
         let text = || text::TextFile::new(file.clone(), &head, data_set.code_page);
+        let mut doubts = Vec::new();
         let reader: Arc<dyn Reader> = match format {
             Format::Parquet => Arc::new(columnar::Parquet::open(file.clone())?),
             Format::Arrow => Arc::new(columnar::Arrow::open(file.clone(), &head)?),
-            Format::Csv => Arc::new(csv::Csv::open(text()?, data_set.delimiter, empty_rows.clone())?),
+            Format::Csv => {
+                let csv = csv::Csv::open(text()?, data_set, empty_rows.clone())?;
+                doubts.clone_from(&csv.doubts);
+                Arc::new(csv)
+            }
             Format::JsonLines => Arc::new(json::JsonLines::open(text()?, layout)?),
             Format::Records => return Err(Error::internal("records are not a typed file")),
         };
-        Ok(Self { file, format, reader, read: Counter::new(), empty_rows })
+        Ok(Self { file, format, reader, read: Counter::new(), empty_rows, doubts })
     }
 
     pub fn columns(&self) -> SchemaRef {
@@ -83,6 +90,7 @@ impl TypedFile {
     pub fn report(&self, name: &str, summary: &mut Summary) {
         let (files, read) = (vec![self.file.to_string()], self.read.value() as u64);
         summary.inputs.push(InputSummary { name: name.into(), files, read, ..InputSummary::default() });
+        self.doubts.iter().for_each(|doubt| summary.warn(format!("{}: {doubt}", self.file)));
         if self.empty_rows.value() > 0 {
             summary
                 .notes

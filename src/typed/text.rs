@@ -6,11 +6,14 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_
 use ironjoin_record::CodePage;
 
 use crate::dataset::{InputFile, is_ascii};
+use crate::engine::Runtime;
 use crate::error::{Error, Result};
 
 const BLOCK: usize = 1 << 20;
 /// No row of a record is near this, so a longer one is an open quote or not text at all.
 const LONGEST_ROW: usize = 64 << 20;
+/// A row of this length is read however little memory there is.
+const ALWAYS_READ: usize = 8 << 20;
 
 #[derive(Clone)]
 pub(super) struct TextFile {
@@ -33,9 +36,10 @@ pub(super) struct Blocks {
     file: InputFile,
     reader: Box<dyn Read + Send>,
     decoder: Option<Decoder>,
-    pub pending: Vec<u8>,
-    pub line: u64,
-    pub at_end: bool,
+    pending: Vec<u8>,
+    line: u64,
+    at_end: bool,
+    longest_row: usize,
 }
 
 impl TextFile {
@@ -46,7 +50,8 @@ impl TextFile {
         };
         let zeros =
             |first: usize| head.iter().skip(first).step_by(2).take(64).filter(|&&byte| byte == 0).count();
-        let is_wide = |first| zeros(first) * 2 > (head.len() / 2).min(64);
+        let may_be_wide = code_page.is_none_or(|page| page == CodePage::UTF16);
+        let is_wide = |first| may_be_wide && zeros(first) * 2 > (head.len() / 2).min(64);
         let (encoding, mark_length) = match (head, code_page.map(CodePage::ccsid)) {
             ([0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..], _) => return refuse("in UTF-32"),
             ([b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..], _) => {
@@ -84,7 +89,15 @@ impl TextFile {
         let (file, mut reader) = (self.file.clone(), self.file.reader()?);
         reader.read_exact(&mut [0; 3][..self.mark_length]).map_err(|cause| file.read_error(&cause))?;
         let decoder = self.encoding.map(Encoding::new_decoder_without_bom_handling);
-        Ok(Blocks { file, reader, decoder, pending: Vec::new(), line: 1, at_end: false })
+        Ok(Blocks {
+            file,
+            reader,
+            decoder,
+            pending: Vec::new(),
+            line: 1,
+            at_end: false,
+            longest_row: LONGEST_ROW,
+        })
     }
 }
 
@@ -104,6 +117,16 @@ pub(super) fn at_line(error: Error, file: &InputFile, line: u64) -> Error {
 }
 
 impl Block {
+    /// Smaller blocks of the same rows.
+    pub fn cut_by(mut self, rows_end: RowsEnd) -> impl Iterator<Item = Self> + Send {
+        std::iter::from_fn(move || {
+            let end = Some(rows_end(&self.bytes)).filter(|&end| end > 0).unwrap_or(self.bytes.len());
+            let piece = Self { bytes: self.bytes.drain(..end).collect(), first_line: self.first_line };
+            self.first_line += count_lines(&piece.bytes);
+            (end > 0).then_some(piece)
+        })
+    }
+
     pub fn text(&self, file: &InputFile) -> Result<&str> {
         std::str::from_utf8(&self.bytes).map_err(|cause| {
             let at = cause.valid_up_to();
@@ -117,7 +140,7 @@ impl Block {
 }
 
 impl Blocks {
-    pub fn read_more(&mut self) -> Result<()> {
+    fn read_more(&mut self) -> Result<()> {
         let mut raw = Vec::new();
         let target = if self.decoder.is_some() { &mut raw } else { &mut self.pending };
         let count = self.reader.by_ref().take(BLOCK as u64).read_to_end(target);
@@ -138,7 +161,7 @@ impl Blocks {
         Ok(())
     }
 
-    pub fn take(&mut self, length: usize) -> Block {
+    fn take(&mut self, length: usize) -> Block {
         let rest = self.pending.split_off(length);
         let block = Block { bytes: std::mem::replace(&mut self.pending, rest), first_line: self.line };
         self.line += count_lines(&block.bytes);
@@ -147,21 +170,34 @@ impl Blocks {
 
     pub fn next(&mut self, rows_end: &RowsEnd) -> Result<Option<Block>> {
         loop {
-            let end = if self.at_end { self.pending.len() } else { rows_end(&self.pending) };
+            let end = match rows_end(&self.pending) {
+                0 if self.at_end => self.pending.len(),
+                end => end,
+            };
             if end > 0 || self.at_end {
                 return Ok((end > 0).then(|| self.take(end)));
             }
-            if self.pending.len() > LONGEST_ROW {
-                let error = at_line(Error::data("a row is longer than 64 MiB"), &self.file, self.line);
-                return Err(
-                    error.help("look for a quote that is never closed, and check that this is a text file")
-                );
+            if self.pending.len() > self.longest_row {
+                return Err(self.row_too_long());
             }
             self.read_more()?;
         }
     }
 
-    pub fn cut_by(mut self, rows_end: RowsEnd) -> impl Iterator<Item = Result<Block>> + Send {
+    fn row_too_long(&self) -> Error {
+        let error = Error::data(format!("a row is longer than {} MiB", self.longest_row >> 20));
+        let error = at_line(error, &self.file, self.line)
+            .help("look for a quote that is never closed, and check that this is a text file");
+        if self.longest_row < LONGEST_ROW { error.help("if the row is right, raise --memory") } else { error }
+    }
+
+    /// Every thread may hold a few copies of a row, so the longest depends on the memory.
+    pub fn cut_by(
+        mut self,
+        rows_end: RowsEnd,
+        runtime: &Runtime,
+    ) -> impl Iterator<Item = Result<Block>> + Send + use<> {
+        self.longest_row = runtime.sizes.key.clamp(ALWAYS_READ, LONGEST_ROW);
         std::iter::from_fn(move || self.next(&rows_end).transpose())
     }
 }

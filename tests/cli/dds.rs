@@ -232,3 +232,19 @@ fn a_file_keyed_on_its_join_field_is_sorted_once() {
     let plan = folder.succeeds("dds L.lf -d P=p -d Q=q --explain").stdout;
     assert!(plan.contains("RangeJoinExec") && !plan.contains("RangeSortExec"), "{plan}");
 }
+
+#[test]
+fn equal_keys_of_several_files_come_in_the_order_of_the_bindings() {
+    let physical = source(&["R|REC", "|KEY|1A   ", "|FROM|2A   "]);
+    let folder = Folder::new();
+    folder.write("OLD.pf", &physical).write("NEW.pf", &physical);
+    folder
+        .write("o1", fixed(&["BO1", "AO1"]))
+        .write("o2", fixed(&["AO2"]))
+        .write("n", fixed(&["AN1", "AN2"]));
+    for (duplicates, new) in [("|||FIFO", "A,N1;A,N2"), ("|||LIFO", "A,N2;A,N1")] {
+        folder.write("L.lf", source(&[duplicates, "R|REC||PFILE(OLD NEW)", "K|KEY"]));
+        assert_eq!(rows(&folder, "dds L.lf -d NEW=n -d OLD=o1"), format!("{new};A,O1;B,O1"));
+        assert_eq!(rows(&folder, "dds L.lf -d OLD=o2 -d NEW=n -d OLD=o1"), format!("A,O2;{new};A,O1;B,O1"));
+    }
+}

@@ -97,3 +97,18 @@ fn every_command_names_the_damage() {
         folder.fails(&format!("convert {input} x.csv"), &[words]);
     }
 }
+
+#[test]
+fn damage_anywhere_gives_a_status_even_with_no_attributes() {
+    let folder = with_records(|record| [&[0, 22, 0, 0], &record[..]].concat());
+    let whole = folder.read("r.dat");
+    let mut spoiled = whole.clone();
+    spoiled[30 * 22 + 3] = 0xFF;
+    for damaged in [&spoiled[..], &whole[..whole.len() - 11]] {
+        folder.write("r.dat", damaged).fails("inspect r.dat", &["r.dat, record"]);
+        assert_eq!(folder.run_with(&["inspect", "-"], damaged).status, 16);
+    }
+    let folder = with_records(|record| record);
+    let whole = folder.read("r.dat");
+    assert_ne!(folder.write("r.dat", &whole[..whole.len() - 9]).run("inspect r.dat").status, 0);
+}
