@@ -16,6 +16,18 @@ impl Lineage {
             return Err(Error::usage("the record holds only FILLER, so there are no columns to write")
                 .help("--explain shows what the joined record holds"));
         }
+        for (side, input) in job.inputs.iter().enumerate() {
+            // A column with no source may hold the bytes of any input.
+            let own = columns.iter().filter(|traced| traced.source.is_none_or(|source| source.side == side));
+            input.will_decode(own.map(|traced| &traced.column))?;
+        }
+        for traced in columns.iter().filter(|traced| traced.has_mixed_scales) {
+            job.inputs[0].rules.warn(format!(
+                "{} is made of numbers that differ in their decimal places, so it is written as a whole \
+                 number: give the output a layout= that says where its point is",
+                traced.column.name()
+            ));
+        }
         columns.iter().map(|traced| self.decoder(traced, job, stream)).collect()
     }
 

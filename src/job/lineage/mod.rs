@@ -4,13 +4,14 @@
 //! bytes, FILLER aside, are named by their position and length.
 
 mod decode;
+mod rebuilt;
+mod scale;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use ironjoin_edit::{Holds, Origin, Piece, Shape, Stretch};
-use ironjoin_record::{ByteOrder, Column, Invalid, Layout, Sign, Storage};
-use ironjoin_syntax::control::Target;
+use ironjoin_edit::{Origin, Piece, Shape};
+use ironjoin_record::{Column, Invalid, Layout};
 
 use crate::dataset::{DataSet, Input};
 use crate::error::{Error, Result};
@@ -38,6 +39,8 @@ pub(super) struct Traced {
     pub declared: bool,
     /// Whether some records have another value here, so that its side's absence says nothing of it.
     is_changed: bool,
+    /// Whether it is made of numbers that differ in their decimal places.
+    has_mixed_scales: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +53,8 @@ pub(super) struct Region {
 pub(super) struct Lineage {
     /// The columns that have a type of their own.
     typed: Vec<Traced>,
+    /// Edited numbers and pushed fields. They are given as text, and keep their scale if they are converted.
+    hidden: Vec<Traced>,
     pub fillers: Vec<Region>,
     /// Stretches of one origin. What no column or filler covers in each is a column of text.
     regions: Vec<Region>,
@@ -98,6 +103,7 @@ impl Lineage {
                 source: source(start + column.offset()),
                 declared: true,
                 is_changed: false,
+                has_mixed_scales: false,
             };
             lineage.typed = layout.columns().iter().map(traced).collect();
             lineage.fillers = layout
@@ -116,15 +122,17 @@ impl Lineage {
         let holds =
             |bytes: Range<usize>| moved.start <= bytes.start && (bytes.end <= moved.end || is_open_ended);
         let whole = self.whole.clone().filter(|whole| holds(whole.clone()));
-        let kept = self.typed.iter().filter(|traced| {
+        let is_kept = |traced: &&Traced| {
             holds(traced.at..traced.at + traced.column.length())
                 && (traced.column.has_fixed_place() || whole.is_some())
-        });
+        };
+        let shifted = |traced: &Traced| Traced { at: at + traced.at - moved.start, ..traced.clone() };
         let regions = stretches.iter().flat_map(|bytes| {
             self.regions.iter().filter_map(|region| region.moved(bytes, at + bytes.start - moved.start))
         });
         Lineage {
-            typed: kept.map(|traced| Traced { at: at + traced.at - moved.start, ..traced.clone() }).collect(),
+            typed: self.typed.iter().filter(is_kept).map(shifted).collect(),
+            hidden: self.hidden.iter().filter(is_kept).map(shifted).collect(),
             fillers: self.fillers.iter().filter_map(|filler| filler.moved(&moved, at)).collect(),
             regions: regions.collect(),
             whole: whole.map(|whole| at + whole.start - moved.start..at + whole.end - moved.start),
@@ -134,6 +142,7 @@ impl Lineage {
 
     fn append(&mut self, part: Lineage) {
         self.typed.extend(part.typed);
+        self.hidden.extend(part.hidden);
         self.fillers.extend(part.fillers);
         self.regions.extend(part.regions);
         self.whole = part
@@ -167,6 +176,7 @@ impl Lineage {
                         source: None,
                         declared: true,
                         is_changed: false,
+                        has_mixed_scales: false,
                     });
                     continue;
                 }
@@ -213,48 +223,6 @@ impl Lineage {
         changed
     }
 
-    pub fn rebuilt(&self, stretches: &[Stretch]) -> Self {
-        let (before, mut made) = (self.changed_in_place(), Self::default());
-        for &Stretch { at, length, holds } in stretches {
-            let storage = match holds {
-                Holds::Moved(from) => {
-                    made.append(before.part(std::slice::from_ref(&(from..from + length)), at, false));
-                    continue;
-                }
-                Holds::Changed(from, target) => {
-                    let fields = before.part(std::slice::from_ref(&(from..from + length)), at, false).typed;
-                    let kept = fields.into_iter().filter(|traced| can_hold(&traced.column, target, length));
-                    made.typed.extend(kept.map(|traced| Traced { source: None, is_changed: true, ..traced }));
-                    None
-                }
-                Holds::Number(Target::Zoned(_)) => {
-                    Some(Storage::Zoned { digits: length, scale: 0, sign: Sign::Trailing })
-                }
-                Holds::Number(Target::Packed(_)) if length <= 16 => {
-                    Some(Storage::Packed { digits: 2 * length - 1, scale: 0, signed: true })
-                }
-                Holds::Number(target @ (Target::Signed | Target::Unsigned)) if length <= 8 => {
-                    Some(Storage::Binary {
-                        length,
-                        scale: 0,
-                        signed: target == Target::Signed,
-                        order: ByteOrder::Big,
-                    })
-                }
-                Holds::Number(_) | Holds::Text => None,
-            };
-            made.typed.extend(storage.map(|storage| Traced {
-                column: Column::new("number", 0, storage),
-                at,
-                source: None,
-                declared: false,
-                is_changed: false,
-            }));
-            made.regions.push(Region { bytes: at..at + length, source: None });
-        }
-        made
-    }
-
     /// With their final names. `start` is the offset of the record's data.
     pub fn columns(&self, start: usize) -> Vec<Traced> {
         let mut columns = self.typed.clone();
@@ -272,7 +240,14 @@ impl Lineage {
             for gap in gaps(region.bytes.clone(), &accounted) {
                 let column = Column::text(&format!("bytes_{}_{}", gap.start + 1, gap.len()), 0, gap.len());
                 let source = region.source.map(|source| source.advanced(gap.start - region.bytes.start));
-                columns.push(Traced { column, at: gap.start, source, declared: false, is_changed: false });
+                columns.push(Traced {
+                    column,
+                    at: gap.start,
+                    source,
+                    declared: false,
+                    is_changed: false,
+                    has_mixed_scales: false,
+                });
             }
         }
         if !self.regions.is_empty() {
@@ -295,6 +270,7 @@ impl Lineage {
             source: None,
             declared: true,
             is_changed: false,
+            has_mixed_scales: false,
         };
         Ok(Self {
             typed: layout.columns().iter().map(traced).collect(),
@@ -305,18 +281,6 @@ impl Lineage {
 
     pub fn has_binary_fields(&self) -> bool {
         !self.typed.iter().all(|traced| crate::layout::is_characters(&traced.column))
-    }
-}
-
-/// Whether a field reads rightly what a clause wrote over `length` bytes of it.
-fn can_hold(column: &Column, written: Option<Target>, length: usize) -> bool {
-    let storage = column.field_type().map(|kind| &kind.storage).filter(|_| column.length() == length);
-    match (storage, written) {
-        (_, None) if column.is_text() => true,
-        (Some(Storage::Zoned { .. }), None | Some(Target::Zoned(_))) => true,
-        (Some(Storage::Packed { .. }), None | Some(Target::Packed(_))) => true,
-        (Some(Storage::Binary { .. }), Some(Target::Signed | Target::Unsigned)) => true,
-        _ => false,
     }
 }
 

@@ -1,12 +1,16 @@
 //! Where each byte of a rebuilt record comes from, whichever clauses apply to it.
 
+mod amounts;
+
 use ironjoin_syntax::control::Target;
 
+use self::amounts::Amounts;
 use super::Act;
 use super::item::Op;
 use super::list::List;
 
-/// What a stretch of a rebuilt record holds.
+/// What a stretch of a rebuilt record holds. The first four kinds cover the record, end to end. The others
+/// say more of some of its bytes, and come behind them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Holds {
     /// The input's bytes from this offset on.
@@ -15,6 +19,16 @@ pub enum Holds {
     /// Those bytes in some records, and in others a number or, with no target, text.
     Changed(usize, Option<Target>),
     Text,
+    /// A number, in any form, that has the decimal point of this field of the input. It may have several.
+    ValueOf {
+        from: usize,
+        length: usize,
+        is_binary: bool,
+    },
+    /// A number, in any form, that is whole in some records or has a whole one added to it.
+    WholeValue,
+    /// The bytes from this offset on of an earlier record.
+    Pushed(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,28 +76,33 @@ impl Byte {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Trace(Vec<Byte>);
+pub(super) struct Trace {
+    bytes: Vec<Byte>,
+    amounts: Amounts,
+}
 
 impl Trace {
     pub fn input(length: usize) -> Self {
-        Self((0..length).map(Byte::From).collect())
+        Self { bytes: (0..length).map(Byte::From).collect(), amounts: Amounts::default() }
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.bytes.len()
     }
 
     pub fn resize(&mut self, length: usize) {
-        self.0.resize(length, Byte::Other);
+        self.bytes.resize(length, Byte::Other);
     }
 
     /// What is true of the records of both.
     pub fn merged(&self, other: Option<&Trace>) -> Trace {
         let Some(other) = other else { return self.clone() };
         let byte = |at: usize| {
-            self.0.get(at).zip(other.0.get(at)).map_or(Byte::Other, |(ours, &theirs)| ours.or(theirs))
+            self.bytes.get(at).zip(other.bytes.get(at)).map_or(Byte::Other, |(ours, &theirs)| ours.or(theirs))
         };
-        Trace((0..self.len().max(other.len())).map(byte).collect())
+        let mut amounts = self.amounts.clone();
+        amounts.add(&other.amounts);
+        Trace { bytes: (0..self.len().max(other.len())).map(byte).collect(), amounts }
     }
 
     fn put(&mut self, list: &List, source: Option<&Trace>, moves: bool) {
@@ -91,7 +110,7 @@ impl Trace {
             let (read, item) = (source.unwrap_or(self), (entry.at, entry.length));
             let bytes: Vec<Byte> = match &entry.op {
                 Op::Copy(slot) if !slot.is_parsed && moves => {
-                    let byte = |at| match read.0.get(at) {
+                    let byte = |at| match read.bytes.get(at) {
                         Some(&Byte::Made { item: (from, length), target })
                             if from >= slot.offset && from + length <= slot.offset + slot.length =>
                         {
@@ -107,7 +126,10 @@ impl Trace {
                     entry.length
                 ],
             };
-            self.0[entry.at..][..entry.length].copy_from_slice(&bytes);
+            let amounts = read.amounts_made(&entry.op, entry.at, entry.length, moves);
+            self.amounts.clear(entry.at..entry.at + entry.length);
+            self.amounts.add(&amounts);
+            self.bytes[entry.at..][..entry.length].copy_from_slice(&bytes);
         }
     }
 
@@ -117,13 +139,13 @@ impl Trace {
             Act::Nothing => {}
             Act::Build(list) => {
                 let length = list.lines.iter().map(|line| line.longest(self.len())).max().unwrap_or(0);
-                made = Trace(vec![Byte::Other; length]);
+                made = Trace { bytes: vec![Byte::Other; length], amounts: Amounts::default() };
                 if let ([line], false) = (&list.lines[..], list.has_varying_item()) {
                     made.put(list, Some(self), true);
                     if let Some((from, None)) = line.rest {
-                        made.0[line.length..]
+                        made.bytes[line.length..]
                             .iter_mut()
-                            .zip(self.0.iter().skip(from))
+                            .zip(self.bytes.iter().skip(from))
                             .filter(|(_, byte)| matches!(byte, Byte::From(_)))
                             .for_each(|(to, byte)| *to = *byte);
                     }
@@ -135,7 +157,8 @@ impl Trace {
                 made.put(list, None, matches!(act, Act::Overlay(_)));
             }
             Act::Replace(replace) => {
-                made.0.truncate(if replace.shifts() { replace.start } else { usize::MAX });
+                made.bytes.truncate(if replace.shifts() { replace.start } else { usize::MAX });
+                made.amounts.clear(made.len()..self.len());
                 made.resize(replace.limit);
             }
         }
@@ -155,6 +178,10 @@ impl Trace {
             };
             Stretch { at, length, holds }
         };
-        self.0.chunk_by(Byte::is_followed_by).map(stretch).collect()
+        self.bytes
+            .chunk_by(Byte::is_followed_by)
+            .map(stretch)
+            .chain(self.amounts.stretches(self.len()))
+            .collect()
     }
 }
