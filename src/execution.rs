@@ -1,5 +1,6 @@
 //! A checked command, ready to be explained or run.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
@@ -13,9 +14,9 @@ use crate::engine::{Engine, Operator, Progress, schema_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::request::Request;
 use crate::route::Route;
-use crate::sink::{Destination, Sink, Staged, Transaction, Written};
+use crate::sink::{Destination, OutputFile, Sink, Staged, Transaction, Written};
 use crate::storage::{self, Access, Locks, Names, Stamp};
-use crate::summary::{OutputSummary, Summary};
+use crate::summary::{OutputSummary, SideOutputs, Summary};
 use crate::text::printable;
 
 /// Adds the command's own counts to the summary. If it fails, the output is not published.
@@ -104,9 +105,12 @@ impl RoutedExecution {
                 });
             }
         }
-        let Finished { mut summary, outputs } = self.finish(engine)?;
+        let Finished { mut summary, outputs, side_outputs } = self.finish(engine)?;
         let mut transaction = Transaction::new(engine.runtime().sync);
-        outputs.into_iter().for_each(|output| transaction.add(output));
+        outputs
+            .into_iter()
+            .chain(side_outputs.into_iter().map(Staged::File))
+            .for_each(|output| transaction.add(output));
         // Only now, since the job that holds a name may be the one that feeds this command.
         let _locks = lock(&targets, engine)?;
         targets.into_iter().try_for_each(|target| target.join(&mut transaction, &mut summary))?;
@@ -126,7 +130,8 @@ impl RoutedExecution {
             _ => None,
         };
         let written = parts.map_or_else(|| write(&plan, route, &outputs, engine), |parts| Ok(vec![parts]))?;
-        let mut summary = Summary::default();
+        let side_outputs = SideOutputs::default();
+        let mut summary = Summary { side_outputs: Some(side_outputs.clone()), ..Summary::default() };
         for (Output { name, sink, .. }, written) in outputs.into_iter().zip(&written) {
             summary.outputs.push(OutputSummary {
                 name,
@@ -135,7 +140,11 @@ impl RoutedExecution {
             });
         }
         report(&mut summary)?;
-        Ok(Finished { summary, outputs: written.into_iter().map(|written| written.staged).collect() })
+        summary.side_outputs = None;
+        let outputs = written.into_iter().map(|written| written.staged).collect();
+        let mut side_outputs = side_outputs.take();
+        side_outputs.iter_mut().try_for_each(|file| file.complete(engine.runtime().sync))?;
+        Ok(Finished { summary, outputs, side_outputs })
     }
 }
 
@@ -145,6 +154,8 @@ pub(crate) struct Finished {
     pub summary: Summary,
     /// In the order of the summary's.
     pub outputs: Vec<Staged>,
+    /// Such as `rejects=`.
+    pub side_outputs: Vec<OutputFile>,
 }
 
 /// A file that a command writes.
@@ -176,7 +187,7 @@ fn lock(targets: &[Target], engine: &Engine) -> Result<Locks> {
     let mut names = Names::default();
     targets.iter().for_each(|target| names.add(&target.path, Access::Sole));
     let mut locks = Locks::default();
-    let mut waiting = Waiting::default();
+    let waiting = Waiting::default();
     locks.take(&names, |name| waiting.for_name(name, engine))?;
     Ok(locks)
 }
@@ -184,7 +195,7 @@ fn lock(targets: &[Target], engine: &Engine) -> Result<Locks> {
 /// Tells the user, once, why a run does not go on.
 #[derive(Default)]
 pub(crate) struct Waiting {
-    pauses: usize,
+    pauses: Cell<usize>,
 }
 
 impl Waiting {
@@ -192,9 +203,9 @@ impl Waiting {
     const SILENT_PAUSES: usize = 30;
 
     /// Fails if the run has been cancelled.
-    pub fn for_name(&mut self, name: &Path, engine: &Engine) -> Result<()> {
-        self.pauses += 1;
-        if self.pauses == Self::SILENT_PAUSES {
+    pub fn for_name(&self, name: &Path, engine: &Engine) -> Result<()> {
+        self.pauses.update(|pauses| pauses + 1);
+        if self.pauses.get() == Self::SILENT_PAUSES {
             engine
                 .runtime()
                 .progress
@@ -208,7 +219,7 @@ impl Waiting {
 }
 
 fn write(plan: &LogicalPlan, route: Route, outputs: &[Output], engine: &Engine) -> Result<Vec<Written>> {
-    let runtime = engine.runtime();
+    let runtime = &engine.runtime().shared_by(outputs.len());
     let (works, feed) = route.start(engine.start(plan)?, schema_of(plan), outputs.len(), &runtime.pool);
     let writes = outputs.iter().zip(works).map(|(output, work)| async {
         let work = match &output.decode {

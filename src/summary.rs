@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indicatif::HumanBytes;
 use ironjoin_syntax::Diagnostic;
@@ -10,6 +11,7 @@ use serde::Serialize;
 use crate::dataset::Input;
 use crate::engine::{Engine, peak_memory};
 use crate::error::{Error, Result};
+use crate::sink::OutputFile;
 use crate::text::{counted, grouped, printable, table};
 
 pub(crate) const WARNING: u8 = 4;
@@ -40,6 +42,29 @@ pub(crate) struct Summary {
     /// Not known on every system.
     pub peak_memory_bytes: Option<u64>,
     pub spilled_bytes: u64,
+    /// With none, a side output is published at once.
+    #[serde(skip)]
+    pub side_outputs: Option<SideOutputs>,
+}
+
+/// Files such as `rejects=` that wait to be named with a command's outputs.
+#[derive(Clone, Default)]
+pub(crate) struct SideOutputs(Arc<Mutex<Vec<OutputFile>>>);
+
+impl SideOutputs {
+    fn files(&self) -> MutexGuard<'_, Vec<OutputFile>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn take(&self) -> Vec<OutputFile> {
+        std::mem::take(&mut self.files())
+    }
+}
+
+impl fmt::Debug for SideOutputs {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("SideOutputs")
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -114,6 +139,13 @@ impl Summary {
             spilled_bytes: engine.runtime().spill_folder.bytes_written(),
             ..self
         }
+    }
+
+    /// Names a file that is no output of the plan, together with the outputs if there are any.
+    pub fn publish(&self, file: OutputFile) -> Result<()> {
+        let Some(waiting) = &self.side_outputs else { return file.publish() };
+        waiting.files().push(file);
+        Ok(())
     }
 
     pub fn to_json(&self) -> Result<String> {

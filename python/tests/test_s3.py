@@ -210,3 +210,39 @@ def test_executors_read_objects_and_write_parts(bucket, start_cluster):
     assert sorted(rows, key=str) == sorted(pq.read_table("out.parquet").to_pylist(), key=str)
     counted = command(["sql", "SELECT count(product) n FROM t", "-d", f"t={bucket.url}parts/", *options.split()])
     assert counted.stdout == "n\n12\n"
+
+
+def test_a_spell_of_slow_down_longer_than_ten_tries_is_outlasted(bucket):
+    left = itertools.count(-12)
+    bucket.server.fault = lambda request: refusal("503 Slow Down", "SlowDown", "") if next(left) < 0 else None
+    bucket["in"] = b"AB"
+    command(f"convert {bucket.url}in,lrecl=2 out")
+    assert Path("out").read_bytes() == b"AB"
+
+
+def test_odd_keys_and_the_consoles_folders_are_passed_over(bucket):
+    for key in ["in/", "in//x.log", "in/./y.log", "in/sub/", "in/a&b.csv", "in/b.csv", "out/"]:
+        bucket[key] = b"n\n1\n" if key.endswith("csv") else b""
+    assert command(["sql", "SELECT sum(n) AS s FROM t", "-d", f"t={bucket.url}in/*"]).stdout == "s\n2\n"
+    command(f"convert {bucket.url}in/b.csv {bucket.url}out/")
+    assert bucket.under("out/") == ["out/", "out/_SUCCESS", "out/part-00000.parquet"]
+    assert "no empty part" in command(f"convert {bucket.url}/in/b.csv out.csv", 16).stderr
+
+
+@pytest.mark.parametrize("table", ["out/", "out/*.parquet", "*/part-*"])
+def test_a_folder_is_read_only_once_it_is_whole(bucket, table):
+    part = io.BytesIO()
+    pq.write_table(pa.table({"n": [1]}), part)
+    for key in ["out/_ironjoin-0123456789abcdef/aa", "out/part-00000.parquet"]:
+        bucket[key] = part.getvalue()
+    line = ["sql", "SELECT count(*) AS c FROM t", "-d", f"t={bucket.url}{table}"]
+    assert "_SUCCESS" in command(line, 16).stderr
+    bucket["out/_SUCCESS"] = b""
+    assert command(line).stdout == "c\n1\n"
+
+
+def test_the_attributes_beside_an_object_are_read(bucket):
+    bucket["r.cpy"] = b"       01 R.\n           05 WHO PIC X(2).\n"
+    bucket["NAMES"] = "ÄA".encode("cp273")
+    bucket["NAMES.attributes"] = b"ccsid=273\nlayout=r.cpy\n"
+    assert command(f"convert {bucket.url}NAMES -,format=csv").stdout == "who\nÄA\n"

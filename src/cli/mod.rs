@@ -43,6 +43,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     crate::sink::clean_up_when_interrupted(true);
     // With this signal caught, a write past `ulimit -f` is an error that names the file, and not a core dump.
     drop(signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
+    allow_more_open_files();
     // Created first, so that a bad path fails before anything is written.
     let report = match common.report.as_deref().map(create_report).transpose() {
         Ok(report) => report,
@@ -62,6 +63,13 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(()) => summary.status,
         Err(error) => fail(&error, started).status,
     }
+}
+
+/// A step holds each of its outputs open until all are complete, and the usual limit is only 1,024.
+fn allow_more_open_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }).unwrap_or(());
 }
 
 /// Gives no summary if the command only printed something.

@@ -10,9 +10,11 @@ use ironjoin_syntax::control;
 use ironjoin_syntax::jcl::is_jcl;
 
 use super::args::Common;
-use super::{execute, execute_on, print, run_date, start_engine, tell};
+use super::{execute, print, progress, run_date, start_engine, tell};
 use crate::dataset::Bindings;
+use crate::engine::Engine;
 use crate::error::{Error, Result};
+use crate::execution::{Finished, RoutedExecution, Waiting};
 use crate::jcl::{self, Settings};
 use crate::job::{self, JobOptions};
 use crate::source;
@@ -117,14 +119,40 @@ impl Run {
         } else if !is_jcl(&source) {
             return execute(job::prepare(source, &settings.bindings, settings.options)?, common, started);
         }
-        let engine = start_engine(common)?;
-        let summary =
-            jcl::run(&source, &settings, common.explain, &|pass| execute_on(&engine, pass, common, started))?;
+        let host = JobHost { engine: start_engine(common)?, common, waiting: Waiting::default() };
+        let summary = jcl::run(&source, &settings, common.explain, &host)?;
         if common.explain && summary.error.is_none() {
             summary.warnings.iter().for_each(|warning| tell(&format!("{warning}\n")));
             return Ok(None);
         }
         Ok(Some(Summary { seconds: started.elapsed().as_secs_f64(), ..summary }))
+    }
+}
+
+/// Runs the passes of a JCL job on one engine.
+struct JobHost<'a> {
+    engine: Engine,
+    common: &'a Common,
+    waiting: Waiting,
+}
+
+impl jcl::Host for JobHost<'_> {
+    fn execute(&self, pass: RoutedExecution) -> Result<Finished> {
+        let engine = &self.engine;
+        if self.common.explain {
+            return print(&pass.explain(engine)?).map(|()| Finished::default());
+        }
+        let shown = !self.common.quiet && !pass.writes_to_terminal();
+        let finished = progress::show_during(&engine.runtime().progress, shown, || pass.finish(engine))?;
+        Ok(Finished { summary: finished.summary.with_resources_of(engine), ..finished })
+    }
+
+    fn pause_for(&self, name: &Path) -> Result<()> {
+        self.waiting.for_name(name, &self.engine)
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.common.is_interrupted.is_some_and(|is_interrupted| is_interrupted())
     }
 }
 

@@ -53,6 +53,11 @@ impl Bindings {
         named.map(|binding| binding.data_set.clone()).collect()
     }
 
+    /// Where each of a name's bindings comes among them all.
+    pub fn positions(&self, name: &str) -> Vec<usize> {
+        (0..self.0.len()).filter(|&at| self.0[at].name.eq_ignore_ascii_case(name)).collect()
+    }
+
     pub fn single(&self, name: &str) -> Result<Option<DataSet>> {
         let mut bound = self.get(name);
         if bound.len() > 1 {

@@ -1,41 +1,60 @@
 //! Runs JCL jobs.
 //!
-//! `survey` reads every step before the first runs. `work` turns each program's statements into passes of
-//! the sort, which `programs` runs. `store` and `writing` keep track of the data sets between steps.
+//! `survey` reads every step before the first runs, and `locking` then takes the job's data sets. `work` turns
+//! each program's statements into passes of the sort, which `programs` runs. `store` keeps track of the data sets
+//! between steps. A step's `writing` and its other `changes` reach the disk together, in `commit`.
 
+mod append;
 mod catalog;
+mod changes;
+mod cluster;
+mod commit;
+mod idcams;
+mod iebgener;
+mod locking;
+mod members;
 mod programs;
 mod scratch;
+mod stale;
 mod store;
 mod survey;
 mod text;
 mod work;
 mod writing;
 
-use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use ironjoin_record::CodePage;
 use ironjoin_syntax::Source;
-use ironjoin_syntax::jcl::{Job, JobStep, Library, Name, Outcome, Program, parse_job};
+use ironjoin_syntax::jcl::{Job, JobCode, JobStep, Outcome, Program, Status, parse_job};
 
 use self::catalog::Catalog;
+use self::changes::Changes;
+use self::members::Members;
 use self::programs::{Failure, Runner};
+use self::stale::Lapse;
 use self::store::Store;
-use self::survey::Survey;
+use self::survey::{Survey, Use};
 use crate::dataset::Bindings;
 use crate::error::{Error, Result};
-use crate::execution::RoutedExecution;
+use crate::execution::{Finished, RoutedExecution};
 use crate::job::JobOptions;
 use crate::sink::Destination;
-use crate::summary::{FAILURE, StepSummary, Summary};
+use crate::storage;
+use crate::summary::{FAILURE, StepSummary, Summary, WARNING};
 use crate::text::printable;
-use crate::{source, storage};
 
-const MEMBER_EXTENSIONS: &[&str] = &["", ".jcl", ".prc", ".proc", ".inc", ".txt"];
+/// What a job needs from the program that runs it.
+pub(crate) trait Host {
+    /// Runs one pass over records, or explains it and gives no outputs.
+    fn execute(&self, pass: RoutedExecution) -> Result<Finished>;
 
-/// Runs one pass over records, or explains it and gives no summary.
-pub(crate) type Execute<'a> = &'a dyn Fn(RoutedExecution) -> Result<Option<Summary>>;
+    /// Called between tries to lock a name that another job holds. An error ends the wait.
+    fn pause_for(&self, name: &Path) -> Result<()>;
+
+    /// Whether the user has asked for the whole job to stop.
+    fn is_cancelled(&self) -> bool;
+}
 
 pub(crate) struct Settings {
     pub bindings: Bindings,
@@ -53,34 +72,10 @@ pub(crate) struct Settings {
     pub has_cluster: bool,
 }
 
-struct Members<'a>(&'a Settings, &'a Catalog);
-
-impl Library for Members<'_> {
-    fn member(&self, name: &str, libraries: &[String]) -> Result<Option<Source>, String> {
-        let Self(settings, catalog) = self;
-        if !name.chars().all(|part| part.is_ascii_alphanumeric() || "#$@_-".contains(part)) {
-            return Err(format!("`{name}` is not the name of a member"));
-        }
-        let in_library = |library: &String| {
-            catalog
-                .file_of(&Name::parse(&format!("{library}({name})")))
-                .and_then(|file| catalog.path(&file))
-                .ok()
-        };
-        let files = MEMBER_EXTENSIONS.iter().map(|extension| format!("{name}{extension}"));
-        let files: Vec<String> =
-            files.flat_map(|file| [file.to_uppercase(), file.to_lowercase(), file]).collect();
-        let in_folders =
-            settings.procedure_folders.iter().flat_map(|folder| files.iter().map(|file| folder.join(file)));
-        let found =
-            libraries.iter().filter_map(in_library).chain(in_folders).find(|path| storage::is_file(path));
-        found.map(|path| source::read_member(&path)).transpose()
-    }
-}
-
 fn read(source: &Source, settings: &Settings) -> Result<(Job, Catalog)> {
     let catalog = Catalog::new(&settings.catalog)?;
-    Ok((parse_job(source, &settings.symbols, &Members(settings, &catalog))?, catalog))
+    let members = Members { catalog: &catalog, folders: &settings.procedure_folders };
+    Ok((parse_job(source, &settings.symbols, &members)?, catalog))
 }
 
 fn store<'a>(job: &'a Job, settings: &'a Settings, catalog: &'a Catalog, is_dry: bool) -> Result<Store<'a>> {
@@ -96,9 +91,7 @@ fn store<'a>(job: &'a Job, settings: &'a Settings, catalog: &'a Catalog, is_dry:
         let is_among = |names: &[String]| names.iter().any(|name| is_named(step, name));
         (settings.steps.is_empty() || is_among(&settings.steps)) && !is_among(&settings.skipped)
     };
-    let (chosen, warnings) =
-        (job.steps.iter().map(is_chosen).collect(), job.warnings.iter().map(ToString::to_string).collect());
-    Ok(Store { job, settings, catalog, chosen, known: HashMap::new(), staged: Vec::new(), is_dry, warnings })
+    Ok(Store::new(job, settings, catalog, job.steps.iter().map(is_chosen).collect(), is_dry))
 }
 
 /// What would run and what it needs, and whether it can run once it has that.
@@ -106,38 +99,55 @@ pub(crate) fn check(source: &Source, settings: &Settings) -> Result<(String, Res
     let (job, catalog) = read(source, settings)?;
     let store = store(&job, settings, &catalog, true)?;
     let survey = Survey::of(&store);
-    let text = [survey.table()].iter().chain(&store.warnings).map(|part| format!("{part}\n")).collect();
+    let wanted = job.steps.iter().zip(&store.chosen).filter(|(_, is_chosen)| **is_chosen);
+    let warnings = job.warnings.iter().chain(wanted.flat_map(|(step, _)| &step.warnings));
+    let parts = [survey.table()].into_iter().chain(warnings.map(ToString::to_string));
+    let text = parts.map(|part| format!("{part}\n")).collect();
     Ok((text, Error::all(survey.errors.into_iter().map(Err::<(), _>)).map(drop)))
 }
 
 /// With `explains`, every step is planned, and no file changes.
-pub(crate) fn run(source: &Source, settings: &Settings, explains: bool, execute: Execute) -> Result<Summary> {
+pub(crate) fn run(source: &Source, settings: &Settings, explains: bool, host: &dyn Host) -> Result<Summary> {
     let (job, catalog) = read(source, settings)?;
     let mut store = store(&job, settings, &catalog, explains)?;
-    let survey = Survey::of(&store);
-    let (bindings, table) = (survey.check_bindings(&store), survey.table());
-    Error::all(survey.errors.into_iter().chain(survey.lacking).map(Err).chain([bindings]))?;
+    let mut survey = Survey::of(&store);
+    if !explains {
+        store.lock_all(&survey, host)?;
+        // The job that held a name may have changed what is there.
+        survey = Survey::of(&store);
+    }
+    let bindings = survey.check_bindings(&store);
+    Error::all(survey.errors.iter().chain(&survey.lacking).cloned().map(Err).chain([bindings]))?;
     let print = |text: String| {
         if explains { Destination::Standard.create()?.append(text.as_bytes()) } else { Ok(()) }
     };
-    print(format!("{table}\n"))?;
+    print(format!("{}\n", survey.table()))?;
 
-    let (mut summary, mut outcomes, mut has_ended) = (Summary::default(), Vec::new(), false);
+    store.tell(&job.warnings);
+    let least_status = if store.has_doubt { WARNING } else { 0 };
+    let mut summary = Summary::default();
+    let mut outcomes = Vec::new();
+    let mut has_ended = false;
     for (index, step) in job.steps.iter().enumerate() {
         let (Program::Named(program) | Program::MissingProcedure(program)) = &step.program;
         let mut report =
             StepSummary { name: step.name.clone(), program: program.clone(), ..StepSummary::default() };
+        let uses: Vec<&Use> = survey.uses.iter().filter(|used| used.step == index).collect();
         let reason = if has_ended {
             Some("not run: the job had ended")
         } else {
             reason_to_skip(&job, step, &outcomes)
         };
         let outcome = if let Some(reason) = reason.filter(|_| !explains) {
+            if store.chosen[index] {
+                let lapse = if summary.error.is_some() { Lapse::SkippedAfterFailure } else { Lapse::Skipped };
+                store.note_lapse(index, lapse, &uses);
+            }
             report.state = reason;
             Outcome::NotRun
         } else if !store.chosen[index] {
             // The user stands in for the step, so what it would have made may exist again.
-            let its_own: Vec<_> = step.dds.iter().flat_map(|dd| store.locate(index, &dd.name)).collect();
+            let its_own = store.data_sets_of(index);
             store
                 .known
                 .retain(|key, stored| stored.is_some() || its_own.iter().all(|located| located.key != *key));
@@ -145,35 +155,86 @@ pub(crate) fn run(source: &Source, settings: &Settings, explains: bool, execute:
             Outcome::Code(0)
         } else {
             print(format!("\nStep {}: {}\n", printable(&step.name), printable(program)))?;
-            let ended = Runner { store: &mut store, index, execute, summary: &mut summary }.run();
-            let ended =
-                ended.and_then(|code| store.end_step(index).map(|()| code).map_err(Failure::Allocation));
-            let wants_abend =
-                step.parm.as_ref().is_some_and(|parm| parm.split(',').any(|option| option == "ABEND"));
-            let (code, state, error) = match ended {
-                Ok(code) => (code, "done", None),
-                Err(Failure::Code(code, error)) if !wants_abend => (code, "failed", Some(error)),
-                Err(Failure::Code(_, error) | Failure::Abend(error)) => (FAILURE, "abend", Some(error)),
-                Err(Failure::Allocation(error)) => {
-                    has_ended = true;
-                    (FAILURE, "failed, and ended the job", Some(error))
+            match run_step(&mut store, index, host, &mut summary) {
+                Ok(code) => {
+                    report.code = Some(code);
+                    report.state = "done";
+                    Outcome::Code(code.into())
                 }
-            };
-            (report.code, report.state) = (Some(code), state);
-            report.error = error.map(|error| error.note(format!("in step {}", step.name)).to_string());
-            if report.error.is_some() {
-                store.staged.clear();
-                summary.outputs.retain(|output| !output.name.starts_with(&format!("{}.", step.name)));
+                Err(failure) if host.is_cancelled() => return Err(failure.into_error()),
+                Err(failure) => {
+                    has_ended = matches!(failure, Failure::Allocation(_));
+                    let outcome = report_failure(step, failure, &mut report);
+                    summary.warnings.append(&mut store.warnings);
+                    summary.warnings.extend(report.error.clone());
+                    summary.outputs.retain(|output| !output.name.starts_with(&format!("{}.", step.name)));
+                    store.changes = Changes::default();
+                    let lapse = if outcome == Outcome::Abend { Lapse::Abended } else { Lapse::Failed };
+                    store.note_lapse(index, lapse, &uses);
+                    outcome
+                }
             }
-            if state == "abend" { Outcome::Abend } else { Outcome::Code(code.into()) }
         };
         outcomes.push(outcome);
-        summary.warnings.extend(store.warnings.drain(..).chain(report.error.clone()));
+        summary.warnings.append(&mut store.warnings);
         summary.error = summary.error.take().or(report.error.clone());
         summary.steps.push(report);
     }
-    summary.status = summary.steps.iter().filter_map(|step| step.code).max().unwrap_or(0);
+    warn_of_unwritten(&store, &survey, &mut summary);
+    summary.status = status_of(job.code, &summary).max(least_status);
     Ok(summary)
+}
+
+/// Gives the step's code. Its changes are on disk only if it succeeds.
+fn run_step(store: &mut Store, index: usize, host: &dyn Host, summary: &mut Summary) -> Result<u8, Failure> {
+    store.running = index;
+    store.has_doubt = false;
+    store.tell(&store.job.steps[index].warnings);
+    let code = Runner { store, index, host, summary }.run()?;
+    store.dispose(index).and_then(|()| store.commit()).map_err(Failure::Allocation)?;
+    Ok(code.max(if store.has_doubt { WARNING } else { 0 }))
+}
+
+fn report_failure(step: &JobStep, failure: Failure, report: &mut StepSummary) -> Outcome {
+    let wants_abend = step.parm.as_ref().is_some_and(|parm| parm.split(',').any(|option| option == "ABEND"));
+    let (outcome, state) = match failure {
+        Failure::Code(code, _) if !wants_abend => (Outcome::Code(code.into()), "failed"),
+        Failure::Code(..) | Failure::Abend(_) => (Outcome::Abend, "abend"),
+        Failure::Allocation(_) => (Outcome::Code(FAILURE.into()), "failed, and ended the job"),
+    };
+    report.code = Some(if let Outcome::Code(code) = outcome { code as u8 } else { FAILURE });
+    report.state = state;
+    report.error = Some(failure.into_error().note(format!("in step {}", step.name)).to_string());
+    outcome
+}
+
+/// A bound file is never emptied, so one that a step allocated and then passed over holds an earlier run's records.
+fn warn_of_unwritten(store: &Store, survey: &Survey, summary: &mut Summary) {
+    let outputs =
+        survey.uses.iter().filter(|used| used.is_written && used.located.part.status == Status::New);
+    for Use { located, .. } in outputs.filter(|_| !store.is_dry) {
+        let stored = store.known.get(&located.key).and_then(Option::as_ref);
+        let is_empty = stored.is_some_and(|stored| stored.scratch.is_some() && !stored.is_filled());
+        for bound in located.bound.iter().filter(|_| is_empty) {
+            let warning =
+                format!("warning: {} was not written, and holds earlier records", bound.path.display());
+            let warning = printable(&warning).into_owned();
+            if matches!(storage::size(&bound.path), Ok(Some(1..))) && !summary.warnings.contains(&warning) {
+                summary.warnings.push(warning);
+            }
+        }
+    }
+}
+
+/// JOBRC does not hide a step that failed.
+fn status_of(code: JobCode, summary: &Summary) -> u8 {
+    let mut codes = summary.steps.iter().filter_map(|step| step.code);
+    let highest = codes.clone().max().unwrap_or(0);
+    match code {
+        JobCode::Last if summary.error.is_none() => codes.next_back().unwrap_or(0),
+        JobCode::Step(step) if summary.error.is_none() => summary.steps[step].code.unwrap_or(highest),
+        _ => highest,
+    }
 }
 
 fn reason_to_skip(job: &Job, step: &JobStep, earlier: &[Outcome]) -> Option<&'static str> {

@@ -3,22 +3,42 @@
 use std::collections::HashMap;
 
 use ironjoin_syntax::control::{Count, Mode, Operation, ToolOperator};
-use ironjoin_syntax::jcl::{Allocation, InStream, Name, Place, Status, Target};
-use ironjoin_syntax::utility::{Command, End};
+use ironjoin_syntax::jcl::{Allocation, InStream, Place, Status, Target, is_control_dd};
+use ironjoin_syntax::utility::End;
 
-use super::Execute;
 use super::store::{Located, Store, Stored};
+use super::survey::Use;
 use super::text::CARD_LENGTH;
 use super::work::{NOWHERE, Pass, Reader, Work};
 use super::writing::Manner;
+use super::{Host, cluster};
 use crate::dataset::{DataSet, Recfm};
 use crate::error::{Error, ErrorKind, Result};
+use crate::execution::Finished;
 use crate::job::{self, PreparedStep};
 use crate::request::{Dds, Request};
+use crate::sink::Destination;
+use crate::storage::Access;
 use crate::summary::{FAILURE, Summary};
 
-const NOT_FOUND: u8 = 8;
-const UTILITY_ERROR: u8 = 12;
+pub(super) const NOT_FOUND: u8 = 8;
+pub(super) const UTILITY_ERROR: u8 = 12;
+
+/// What a pass is to its step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum PassKind {
+    Only,
+    OneOfSeveral,
+    /// It writes the one record of a COUNT, which keeps its length whatever the DD says.
+    CountRecord,
+}
+
+/// What a pass ended with.
+pub(super) struct Passed {
+    pub code: u8,
+    /// In its first output.
+    records: u64,
+}
 
 /// Why a step did not do its work.
 pub(super) enum Failure {
@@ -32,7 +52,7 @@ pub(super) enum Failure {
 pub(super) struct Runner<'a, 'b> {
     pub store: &'b mut Store<'a>,
     pub index: usize,
-    pub execute: Execute<'b>,
+    pub host: &'b dyn Host,
     pub summary: &'b mut Summary,
 }
 
@@ -46,31 +66,71 @@ impl From<Error> for Failure {
 }
 
 impl Failure {
+    pub fn into_error(self) -> Error {
+        let (Self::Code(_, error) | Self::Abend(error) | Self::Allocation(error)) = self;
+        error
+    }
+
     fn of_utility(self) -> Self {
         if let Self::Code(_, error) = self { Self::Code(UTILITY_ERROR, error) } else { self }
     }
 }
 
-type Ended<T> = Result<T, Failure>;
+pub(super) type Ended<T> = Result<T, Failure>;
+
+/// The files of a DD. Each data set keeps its own attributes, and one with none is taken to be like the first.
+fn concatenation(data_sets: &[Stored]) -> Result<Vec<DataSet>> {
+    let mut files: Vec<DataSet> = Vec::new();
+    for stored in data_sets {
+        for (index, file) in stored.files.iter().enumerate() {
+            let mut own = if index > 0 { file.inheriting(&stored.files[0])? } else { file.clone() };
+            if let Some(first) = files.first().filter(|_| !own.stands_alone) {
+                own.code_page = own.code_page.or(first.code_page);
+                if let (None, Some(style)) = (own.rdw, first.attribute("rdw").filter(|_| own.recfm.is_none()))
+                {
+                    own.set("rdw", style)?;
+                }
+            }
+            own.stands_alone = true;
+            files.push(own);
+        }
+    }
+    Ok(files)
+}
 
 impl Runner<'_, '_> {
     /// Gives the step's code.
     pub fn run(&mut self) -> Ended<u8> {
+        let mut controls = self.store.data_sets_of(self.index);
+        controls.retain(|located| is_control_dd(&located.label) && located.part.status == Status::Old);
+        controls
+            .iter()
+            .try_for_each(|located| self.store.check_fresh(located))
+            .map_err(Failure::Allocation)?;
         let work = Reader::new(self.store, self.index).work()?;
         match work {
             Work::Nothing => Ok(0),
-            Work::Sort(pass) => Ok(self.pass(*pass, true, false)?.0),
-            Work::Copy(pass) => Ok(self.pass(*pass, true, false).map_err(Failure::of_utility)?.0),
+            Work::Sort(pass) => self.only_pass(*pass),
+            Work::Copy(pass) => self.only_pass(*pass).map_err(Failure::of_utility),
             Work::Tool(operators) => self.tool(operators),
-            Work::Idcams(commands) => {
-                let mut codes = [0, 0];
-                self.idcams(&commands, &mut codes).map(|()| codes[1])
-            }
+            Work::Idcams(commands) => self.idcams(&commands),
+        }
+    }
+
+    fn only_pass(&mut self, pass: Pass) -> Ended<u8> {
+        match self.pass(pass, PassKind::Only) {
+            // Standard output was its one output, and the reader has all that it wanted.
+            Err(Failure::Abend(error)) if error.kind() == ErrorKind::ClosedPipe => Ok(0),
+            passed => Ok(passed?.code),
         }
     }
 
     /// The records of a DD. With none, an empty file stands in.
-    fn input(&self, parts: &[Located], is_join: bool) -> Result<Vec<Stored>> {
+    fn input(&mut self, parts: &[Located], is_join: bool) -> Result<Vec<Stored>> {
+        for located in parts {
+            self.store.lock_late(located, Access::Shared, self.host)?;
+            self.store.check_fresh(located)?;
+        }
         let found =
             parts.iter().filter_map(|part| self.store.input(part).transpose()).collect::<Result<Vec<_>>>()?;
         let Some(first) = parts.first().filter(|_| found.is_empty()) else { return Ok(found) };
@@ -84,26 +144,50 @@ impl Runner<'_, '_> {
             // Lines are as long as the statements need.
             (like.recfm, like.lrecl) = (Some(Recfm::Lines), None);
         }
-        Ok(vec![Stored::in_scratch(self.store.scratch(&[])?, &like)])
+        Ok(vec![Stored::in_scratch(self.store.scratch()?, &like)])
     }
 
-    /// Gives the code, and the number of records in the first output.
-    fn pass(&mut self, mut pass: Pass, is_only_pass: bool, has_own_length: bool) -> Ended<(u8, u64)> {
+    /// Runs one pass. If it fails and the step goes on, its outputs are stale.
+    pub fn pass(&mut self, pass: Pass, kind: PassKind) -> Ended<Passed> {
+        let mut uses = Vec::new();
+        for is_written in [false, true] {
+            let parts =
+                pass.dds(self.store, self.index, !is_written)?.into_iter().flat_map(|(_, parts)| parts);
+            uses.extend(parts.map(|located| Use { step: self.index, located, is_written }));
+        }
+        let abends = pass.step.main.options.abends;
+        let passed = self.try_pass(pass, kind).map_err(|failure| match failure {
+            Failure::Code(_, error) if abends => Failure::Abend(error),
+            other => other,
+        });
+        if passed.is_err() && kind != PassKind::Only {
+            self.store.note_failed_pass(self.index, &uses.iter().collect::<Vec<_>>());
+        }
+        passed
+    }
+
+    fn try_pass(&mut self, mut pass: Pass, kind: PassKind) -> Ended<Passed> {
+        let has_own_length = kind == PassKind::CountRecord;
         let (mut opened, mut inputs, mut outputs) = (Dds::default(), Vec::new(), Vec::new());
         let mut shown = HashMap::new();
         for (name, parts) in pass.dds(self.store, self.index, true)? {
             let stored = self.input(&parts, pass.step.join.is_some()).map_err(Failure::Allocation)?;
+            cluster::check_input(&parts[0], &stored, &pass.step.main, pass.record_type(&name))?;
             for scratch in stored.iter().filter_map(|stored| stored.scratch.as_ref()) {
                 shown.insert(scratch.path.display().to_string(), parts[0].part.target.to_string());
             }
-            opened.data_sets.insert(name, stored.iter().flat_map(|stored| stored.files.clone()).collect());
+            opened.data_sets.insert(name, concatenation(&stored)?);
             inputs.extend(stored);
+        }
+        // Of two passes that list their bad values in one file, the later one's list stays.
+        for path in opened.data_sets.values().flatten().filter_map(|file| file.input.rejects.as_ref()) {
+            self.store.changes.side_outputs.retain(|file| *file.destination() != Destination::at(path));
         }
         let reads_lines = opened
             .data_sets
             .values()
             .all(|files| files.iter().all(|file| file.recfm.or(files[0].recfm) == Some(Recfm::Lines)));
-        let manner = Manner { is_only_pass, reads_lines, has_own_length };
+        let manner = Manner { is_only_pass: kind == PassKind::Only, reads_lines, has_own_length };
         let mut keys = Vec::new();
         for (name, parts) in pass.dds(self.store, self.index, false)? {
             let (first, refuse) =
@@ -112,13 +196,14 @@ impl Runner<'_, '_> {
                 return Err(refuse("is written while the same pass reads or writes it elsewhere").into());
             }
             keys.push(first.key.clone());
+            self.store.lock_late(first, Access::Sole, self.host).map_err(Failure::Allocation)?;
+            self.store.check_cluster_output(first, &pass.step.main)?;
             let pending = self.store.output(first, manner).map_err(Failure::Allocation)?;
             shown.insert(pending.data_set().path.display().to_string(), pending.shown.clone());
             opened.data_sets.insert(name.clone(), vec![pending.data_set().clone()]);
             outputs.push((name, pending));
         }
-        // The mainframe's code is not raised by these, and later steps may depend on it.
-        self.store.warnings.extend(std::mem::take(&mut pass.step.warnings).iter().map(ToString::to_string));
+        self.store.tell(&std::mem::take(&mut pass.step.warnings));
         let renamed = |error: Error| error.renaming(&shown);
         let options = self.store.settings.options;
         let PreparedStep { mut execution, formats } =
@@ -127,7 +212,11 @@ impl Runner<'_, '_> {
         let statements = pass.statements.filter(|_| inputs.iter().all(|stored| stored.scratch.is_none()));
         execution.request = statements.map(|statements| Request::Step { statements, opened, options });
         let stays_here = self.store.settings.has_cluster && execution.request.is_none();
-        let mut done = (self.execute)(execution).map_err(renamed)?.unwrap_or_default();
+        let Finished { summary: mut done, outputs: files, side_outputs } =
+            self.host.execute(execution).map_err(renamed)?;
+        self.store.changes.side_outputs.extend(side_outputs);
+        let mut files: HashMap<String, _> =
+            done.outputs.iter().map(|output| output.name.clone()).zip(files).collect();
         done.notes.extend(
             stays_here.then(|| "ran in the client: a cluster takes only sort steps that read files".into()),
         );
@@ -138,9 +227,10 @@ impl Runner<'_, '_> {
                 .iter_mut()
                 .filter(|output| output.name == name)
                 .for_each(|output| output.file.clone_from(&pending.shown));
-            self.store.written(pending, format, manner)?;
+            self.store.written(pending, files.remove(&name), format, manner)?;
         }
-        let result = (done.status, done.outputs.first().map_or(0, |output| output.written));
+        let result =
+            Passed { code: done.status, records: done.outputs.first().map_or(0, |output| output.written) };
         done.outputs.retain(|output| output.name != NOWHERE);
         done.inputs.retain(|_| !has_own_length);
         for file in done.inputs.iter_mut().flat_map(|input| &mut input.files) {
@@ -151,7 +241,13 @@ impl Runner<'_, '_> {
     }
 
     fn tool(&mut self, operators: Vec<(ToolOperator, Pass)>) -> Ended<u8> {
-        let (mut mode, mut highest, is_only_pass) = (Mode::Stop, 0, operators.len() == 1);
+        let kind = if operators.len() == 1 && operators[0].0.new_mode.is_none() {
+            PassKind::Only
+        } else {
+            PassKind::OneOfSeveral
+        };
+        let mut mode = Mode::Stop;
+        let mut highest = 0;
         for (operator, pass) in operators {
             mode = operator.new_mode.unwrap_or(mode);
             if mode == Mode::Scan {
@@ -160,11 +256,10 @@ impl Runner<'_, '_> {
                 self.summary.notes.push(format!("{step}: the operator on line {line} was only checked"));
                 continue;
             }
-            let result =
-                self.pass(pass, is_only_pass, false).and_then(|(code, records)| match operator.action {
-                    Operation::Count => Ok(code.max(self.count(&operator.count, records, &operator.at)?)),
-                    _ => Ok(code),
-                });
+            let result = self.pass(pass, kind).and_then(|Passed { code, records }| match operator.action {
+                Operation::Count => Ok(code.max(self.count(&operator.count, records, &operator.at)?)),
+                _ => Ok(code),
+            });
             let code = match result {
                 Err(Failure::Code(code, error)) if mode == Mode::Continue => {
                     self.store.warnings.push(error.to_string());
@@ -199,97 +294,15 @@ impl Runner<'_, '_> {
             let data = Target::InStream(InStream {
                 file: at.source.name().into(),
                 first_line,
-                lines: [line].into(),
+                text: format!("{line}\n").into(),
             });
             pass.extra.push((
                 NOWHERE.into(),
                 Allocation { lrecl: Some(length), ..Allocation::of(at.clone(), data, Status::Old) },
             ));
-            self.pass(pass, false, true)?;
+            self.pass(pass, PassKind::CountRecord)?;
         }
         let is_true = count.test.is_some_and(|(test, limit)| test.holds(records, limit));
         Ok(if is_true { count.code.map_or(UTILITY_ERROR, |code| code as u8) } else { 0 })
-    }
-
-    /// `codes` holds LASTCC and MAXCC.
-    fn idcams(&mut self, commands: &[Command], codes: &mut [u8; 2]) -> Ended<()> {
-        for command in commands {
-            let result = match command {
-                _ if codes[1] >= FAILURE => break,
-                Command::Set { highest: true, code } => {
-                    codes[1] = *code as u8;
-                    continue;
-                }
-                Command::Set { code, .. } => Ok(*code as u8),
-                Command::If { highest, test, code, then, otherwise } => {
-                    let is_true = test.holds(u16::from(codes[usize::from(*highest)]), *code);
-                    self.idcams(if is_true { then } else { otherwise }, codes)?;
-                    continue;
-                }
-                Command::Delete { at, names, force } => {
-                    names.iter().try_fold(0, |code, name| Ok(self.delete(at, name, *force)?.max(code)))
-                }
-                Command::DefineGroup { name, group, .. } => {
-                    let (store, step) = (&*self.store, &self.store.job.steps[self.index].name);
-                    let base = store.catalog.file_of(name)?;
-                    if store.catalog.entry(&base)?.group.is_some() || store.catalog.exists(&base)? {
-                        self.summary.notes.push(format!("{step}: {name} is defined already"));
-                        Ok(UTILITY_ERROR)
-                    } else if store.is_dry {
-                        Ok(0)
-                    } else {
-                        store
-                            .catalog
-                            .define_group(&base, *group, store.settings.sync)
-                            .map(|()| 0)
-                            .map_err(Failure::from)
-                    }
-                }
-                Command::Repro { from, to, skip, count, .. } => {
-                    let pass = Reader::new(self.store, self.index).repro(from, to, *skip, *count)?;
-                    self.pass(pass, false, false).map(|(code, _)| code)
-                }
-            };
-            codes[0] = match result {
-                Err(Failure::Code(_, error)) => {
-                    self.store.warnings.push(error.to_string());
-                    UTILITY_ERROR
-                }
-                other => other?,
-            };
-            codes[1] = codes[1].max(codes[0]);
-        }
-        Ok(())
-    }
-
-    fn delete(&mut self, at: &Place, name: &Name, force: bool) -> Ended<u8> {
-        let step = &self.store.job.steps[self.index].name;
-        let named = |name: Name| Allocation::of(at.clone(), Target::Named(name), Status::Old);
-        let (located, catalog) = (self.store.located(named(name.clone()), step), self.store.catalog);
-        let mut doomed = vec![located.clone()];
-        let file = catalog.file_of(name).ok().filter(|_| located.bound.is_empty());
-        let exists = match (self.store.remembered(&located), file) {
-            (Some(remembered), _) => remembered.is_some(),
-            (None, Some(file)) => {
-                let generations = catalog.group_files(&file);
-                if !generations.is_empty() && !force {
-                    self.summary
-                        .notes
-                        .push(format!("{step}: {name} still has generations, so it needs FORCE"));
-                    return Ok(NOT_FOUND);
-                }
-                doomed.extend(
-                    generations.iter().map(|file| self.store.located(named(Name::parse(file)), step)),
-                );
-                doomed.len() > 1 || catalog.exists(&file)? || catalog.entry(&file)?.group.is_some()
-            }
-            (None, None) => located.bound.iter().any(|bound| crate::storage::exists(&bound.path)),
-        };
-        if !exists {
-            self.summary.notes.push(format!("{step}: {name} was not found, so DELETE gives {NOT_FOUND}"));
-            return Ok(NOT_FOUND);
-        }
-        doomed.iter().try_for_each(|located| self.store.delete(located))?;
-        Ok(0)
     }
 }

@@ -1,17 +1,20 @@
-//! What a job's DDs stand for, as the job goes on. `writing` holds what changes them.
+//! What a job's DDs stand for, as the job goes on. `changes` holds what the running step does to them.
 
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use ironjoin_syntax::Source;
-use ironjoin_syntax::jcl::{Allocation, Dd, Job, Like, Status, Target};
+use ironjoin_syntax::jcl::{Allocation, Dd, Job, Like, Name, Status, Target};
+use ironjoin_syntax::{Diagnostic, Source};
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, generation_name};
+use super::changes::Changes;
 use super::scratch::Scratch;
-use super::writing::Staged;
+use super::stale::Stale;
 use super::{Settings, text};
-use crate::dataset::{DataSet, Recfm};
+use crate::dataset::{Compression, DataSet, Format, Recfm, StoredAttributes};
 use crate::error::{Error, Result};
+use crate::storage::Locks;
+use crate::text::printable;
 
 pub(super) struct Store<'a> {
     pub job: &'a Job,
@@ -21,11 +24,18 @@ pub(super) struct Store<'a> {
     pub chosen: Vec<bool>,
     /// By key, what earlier steps wrote or, with `None`, deleted.
     pub known: HashMap<String, Option<Stored>>,
-    /// What the running step has written.
-    pub staged: Vec<Staged>,
+    /// The step that is running, or ran last.
+    pub running: usize,
+    pub changes: Changes,
+    pub stale: Stale,
+    /// By file, the attributes of what this job has deleted from the catalogue.
+    pub deleted_attributes: HashMap<String, StoredAttributes>,
+    pub locks: Locks,
     /// Whether no file may change, as under `--explain`.
     pub is_dry: bool,
     pub warnings: Vec<String>,
+    /// Whether one of the warnings says that the result may be wrong.
+    pub has_doubt: bool,
 }
 
 /// The records of a data set.
@@ -36,6 +46,8 @@ pub(super) struct Stored {
     pub scratch: Option<Rc<Scratch>>,
     /// The binding that it was written to.
     pub origin: Option<DataSet>,
+    /// Whether this job allocated it, and not as a VSAM cluster.
+    pub is_sequential: bool,
 }
 
 /// One data set of a DD.
@@ -83,7 +95,15 @@ impl Stored {
     }
 
     pub fn in_scratch(scratch: Scratch, like: &DataSet) -> Self {
-        Self { files: vec![like.moved_to(&scratch.path)], scratch: Some(Rc::new(scratch)), ..Self::default() }
+        let mut file = like.moved_to(&scratch.path);
+        file.stands_alone = true;
+        file.compression = Some(Compression::None);
+        Self { files: vec![file], scratch: Some(Rc::new(scratch)), ..Self::default() }
+    }
+
+    /// The same records, with all else from another.
+    pub fn like(self, other: &Self) -> Self {
+        Self { files: self.files, scratch: self.scratch, ..other.clone() }
     }
 }
 
@@ -92,9 +112,77 @@ pub(super) fn is_job_local(dd: &Dd) -> bool {
     matches!(dd.parts[0].target, Target::Temporary(_) | Target::InStream(_) | Target::Dummy)
 }
 
-impl Store<'_> {
-    pub fn scratch(&self, content: &[u8]) -> Result<Scratch> {
-        Scratch::new(&self.settings.temp_dir, content)
+impl<'a> Store<'a> {
+    /// With `is_dry`, no file will change.
+    pub fn new(
+        job: &'a Job,
+        settings: &'a Settings,
+        catalog: &'a Catalog,
+        chosen: Vec<bool>,
+        is_dry: bool,
+    ) -> Self {
+        Self {
+            job,
+            settings,
+            catalog,
+            chosen,
+            known: HashMap::new(),
+            running: 0,
+            changes: Changes::default(),
+            stale: Stale::default(),
+            deleted_attributes: HashMap::new(),
+            locks: Locks::default(),
+            is_dry,
+            warnings: Vec::new(),
+            has_doubt: false,
+        }
+    }
+
+    /// For what the mainframe ends with 0 too. Later steps may depend on the code, so it is not raised.
+    pub fn warn(&mut self, message: &str) {
+        self.warnings.push(format!("warning: {}", printable(message)));
+    }
+
+    /// For what may make the result wrong. The step then ends with at least 4.
+    pub fn doubt(&mut self, message: &str) {
+        self.warn(message);
+        self.has_doubt = true;
+    }
+
+    /// Passes on the warnings of a parser.
+    pub fn tell(&mut self, warnings: &[Diagnostic]) {
+        self.has_doubt |= warnings.iter().any(Diagnostic::doubts_result);
+        self.warnings.extend(warnings.iter().map(ToString::to_string));
+    }
+
+    /// The data sets that a step's DDs name, without in-stream data, DUMMY and SYSOUT.
+    pub fn data_sets_of(&self, step: usize) -> Vec<Located> {
+        let all = self.job.steps[step].dds.iter().flat_map(|dd| self.locate(step, &dd.name));
+        all.filter(|located| matches!(located.part.target, Target::Named(_) | Target::Temporary(_))).collect()
+    }
+
+    /// A file of the catalogue, and whether its records start with carriage control.
+    pub fn in_catalog(&self, file: &str) -> Result<(DataSet, bool)> {
+        let stored = self.catalog.stored(file)?.map(StoredAttributes::for_reading).transpose()?;
+        let mut data_set = stored.clone().unwrap_or_default().data_set(self.catalog.path(file)?);
+        // A file with no attributes of its own is like the first of its concatenation.
+        data_set.stands_alone = stored.is_some();
+        Ok((data_set, stored.is_some_and(|stored| stored.has_carriage_control)))
+    }
+
+    /// The data set that `LIKE` names, if it is not there and nothing else gives an LRECL.
+    pub fn missing_model<'l>(&self, located: &'l Located) -> Result<Option<&'l Name>> {
+        let Some(Like::DataSet(name)) = &located.part.like else { return Ok(None) };
+        let model = self
+            .located(Allocation::of(located.part.at.clone(), Target::Named(name.clone()), Status::Old), "");
+        let is_missing = !self.current(&model).is_ok_and(|found| found.is_some());
+        let is_typed = |bound: &DataSet| bound.lrecl.is_some() || bound.format() != Format::Records;
+        let has_length = self.dcb(located)?.lrecl.is_some() || located.bound.iter().any(is_typed);
+        Ok((is_missing && !has_length).then_some(name))
+    }
+
+    pub fn scratch(&self) -> Result<Scratch> {
+        Scratch::new(&self.settings.temp_dir)
     }
 
     /// The DDs of this name in the steps that are wanted.
@@ -164,10 +252,11 @@ impl Store<'_> {
 
     /// What this job has made of a data set, if anything.
     pub fn remembered(&self, located: &Located) -> Option<Option<&Stored>> {
-        if let Some(staged) = self.staged.iter().find(|staged| staged.key == located.key) {
-            return Some(Some(&staged.stored));
-        }
-        let known = self.known.get(&located.key)?.as_ref();
+        let known = match self.changes.staged(&located.key) {
+            _ if self.changes.hidden.contains(&located.key) => None,
+            Some(staged) => return Some(Some(&staged.stored)),
+            None => self.known.get(&located.key)?.as_ref(),
+        };
         let origin = known.and_then(|stored| stored.origin.as_ref()).map(|origin| &origin.path);
         let is_replaced =
             located.is_bound_by_dd && known.is_some() && origin != located.bound.first().map(|own| &own.path);
@@ -181,18 +270,24 @@ impl Store<'_> {
             return Ok(remembered.cloned());
         }
         if !located.bound.is_empty() {
-            return Ok(Some(Stored { files: located.bound.clone(), ..Stored::default() }));
+            let files = located.bound.iter().map(DataSet::with_stored_attributes).collect::<Result<_>>()?;
+            return Ok(Some(Stored { files, ..Stored::default() }));
         }
         let (Target::Named(name), false) = (&located.part.target, located.part.status == Status::New) else {
             return Ok(None);
         };
         let file = self.catalog.file_of(name)?;
-        let files = if self.catalog.exists(&file)? { vec![file] } else { self.catalog.group_files(&file) };
-        let entries = files.iter().map(|file| self.catalog.entry(file)).collect::<Result<Vec<_>>>()?;
-        let Some(has_carriage_control) = entries.first().map(|first| first.has_carriage_control) else {
-            return Ok(None);
-        };
-        let files = entries.into_iter().map(|entry| entry.data_set).collect();
+        let mut files = vec![file.clone()];
+        if !self.catalog.exists(&file)? {
+            let generations = self.catalog.generations(&file)?;
+            files = generations.active().iter().rev().map(|number| generation_name(&file, *number)).collect();
+            files.retain(|file| {
+                !self.changes.hidden.contains(file) && !matches!(self.known.get(file), Some(None))
+            });
+        }
+        let entries = files.iter().map(|file| self.in_catalog(file)).collect::<Result<Vec<_>>>()?;
+        let Some(&(_, has_carriage_control)) = entries.first() else { return Ok(None) };
+        let files = entries.into_iter().map(|(data_set, _)| data_set).collect();
         Ok(Some(Stored { files, has_carriage_control, ..Stored::default() }))
     }
 
@@ -203,7 +298,7 @@ impl Store<'_> {
             let model =
                 match model {
                     Like::Dd(step, name) => self.locate(step, &name).into_iter().next(),
-                    Like::DataSet(name) => Some(self.located(
+                    Like::DataSet(name) | Like::Model(name) => Some(self.located(
                         Allocation::of(located.part.at.clone(), Target::Named(name), Status::Old),
                         "",
                     )),
@@ -240,7 +335,7 @@ impl Store<'_> {
         let error = at.error(format!("{target} was not found, and {label} reads it"));
         match target {
             _ if matches!(self.known.get(&located.key), Some(None)) => {
-                error.note("an earlier step deleted it")
+                error.note("an earlier step deleted it, or did not keep it")
             }
             Target::Named(_) => {
                 error.help(format!("add -d '{target}=PATH', or put a file of that name in --catalog"))
@@ -261,7 +356,9 @@ impl Store<'_> {
                     let (length, code_page) =
                         (located.part.lrecl.unwrap_or(text::CARD_LENGTH), self.settings.code_page);
                     let like = DataSet::written(Recfm::Fixed, length, code_page);
-                    Ok(Some(Stored::in_scratch(self.scratch(&text::cards(data, length, code_page)?)?, &like)))
+                    let scratch = self.scratch()?;
+                    text::write_cards(data, length, code_page, &scratch)?;
+                    Ok(Some(Stored::in_scratch(scratch, &like)))
                 }
                 Target::Dummy => Ok(None),
                 Target::Named(_) if located.part.status == Status::New => {
@@ -278,7 +375,12 @@ impl Store<'_> {
             self.dcb_anywhere(located)?
         };
         for file in stored.files.iter_mut().take(1).filter(|file| file.input.length.is_none()) {
-            (file.recfm, file.lrecl) = (file.recfm.or(dcb.recfm), file.lrecl.or(dcb.lrecl));
+            // Lines have no RDW, so they cannot stand for variable records.
+            let is_lines = located.part.is_text
+                && file.lrecl.is_none()
+                && dcb.recfm.is_none_or(|own| own == Recfm::Fixed);
+            file.recfm = file.recfm.or(is_lines.then_some(Recfm::Lines)).or(dcb.recfm);
+            file.lrecl = file.lrecl.or(dcb.lrecl);
         }
         let is_bare = |file: &DataSet| {
             file.lrecl.is_none()
@@ -286,6 +388,7 @@ impl Store<'_> {
                 && file.layout.is_none()
                 && matches!(crate::storage::size(&file.path), Ok(Some(0)))
         };
+        stored.files.retain(|file| !is_bare(file) || !file.stands_alone);
         Ok(Some(stored).filter(|stored| !stored.files.iter().all(is_bare)))
     }
 
@@ -298,9 +401,18 @@ impl Store<'_> {
                         sources.push(text::control(&target.to_string(), file)?);
                     }
                 }
-                (None, Target::InStream(data)) => sources.push(data.source()),
+                (None, Target::InStream(data)) if parts.len() == 1 => sources.push(data.source()),
+                (None, Target::InStream(data)) => sources.push(Source::new(&data.file, &*data.text)),
                 (None, Target::Dummy) => sources.push(Source::new(&located.label, "")),
                 (None, _) => return Err(self.missing(located)),
+            }
+            let size: usize = sources.iter().map(|source| source.text().trim_start_matches('\n').len()).sum();
+            if size > text::LARGEST_CONTROL {
+                return Err(located
+                    .part
+                    .at
+                    .error(format!("the statements of {} take over 16 MiB", located.label))
+                    .into());
             }
         }
         if sources.len() <= 1 {

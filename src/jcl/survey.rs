@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
-use ironjoin_syntax::jcl::{Allocation, Program, Status, Target};
+use ironjoin_syntax::jcl::{Allocation, Name, Place, Program, Status, Target, is_control_dd};
 use ironjoin_syntax::utility::Command;
 
+use super::catalog::as_generation;
 use super::store::{Located, Store, is_job_local};
 use super::work::{NOWHERE, Pass, Reader, Work};
 use crate::dataset::{DataSet, Recfm};
@@ -16,16 +17,24 @@ pub(super) struct Survey {
     pub errors: Vec<Error>,
     /// What stops the job only for as long as its data sets are as they are now.
     pub lacking: Vec<Error>,
+    /// What the passes of the wanted steps read and write.
+    pub uses: Vec<Use>,
+    /// What IDCAMS deletes or defines.
+    pub managed: Vec<Located>,
+    /// The steps whose statements cannot be read yet.
+    pub unread_steps: Vec<usize>,
     rows: Vec<Vec<String>>,
     /// The keys of the data sets that the steps so far may write.
     made: HashSet<String>,
     /// Every name that a binding may have.
     names: Vec<String>,
-    has_unread_steps: bool,
 }
 
-fn is_control(name: &str) -> bool {
-    matches!(name, "SYSIN" | "TOOLIN" | "SYMNAMES" | "DFSPARM" | "$ORTPARM") || name.ends_with("CNTL")
+/// A data set that a step's program opens.
+pub(super) struct Use {
+    pub step: usize,
+    pub located: Located,
+    pub is_written: bool,
 }
 
 fn is_described(file: &DataSet) -> bool {
@@ -70,7 +79,7 @@ impl Survey {
             return;
         }
         let controls =
-            step.dds.iter().filter(|dd| is_control(&dd.name)).flat_map(|dd| store.locate(index, &dd.name));
+            step.dds.iter().filter(|dd| is_control_dd(&dd.name)).flat_map(|dd| store.locate(index, &dd.name));
         let mut is_readable =
             reader.program().map_err(|error| self.errors.push(error)).is_ok_and(|name| name != "IEFBR14");
         for located in
@@ -89,16 +98,18 @@ impl Survey {
                 self.names.extend(store.labels(index, &name).into_iter().chain([name]));
             }
         } else if program != "IEFBR14" {
-            self.has_unread_steps = true;
+            self.unread_steps.push(index);
             self.rows[header][4] += "; its statements are not checked yet";
             self.made.extend(all.iter().map(|located| located.key.clone()));
         }
         if self.errors.len() > errors {
             self.rows[header][4] = "cannot run".into();
         }
-        self.made.extend(
-            all.into_iter().filter(|located| located.part.status != Status::Old).map(|located| located.key),
-        );
+        for located in all.into_iter().filter(|located| located.part.status != Status::Old) {
+            // The name of a group stands for its generations.
+            self.made.extend(as_generation(&located.key).map(|(base, _)| base.to_owned()));
+            self.made.insert(located.key);
+        }
     }
 
     fn name(&mut self, store: &Store, part: &Allocation) {
@@ -129,22 +140,25 @@ impl Survey {
     }
 
     fn commands(&mut self, reader: &Reader, commands: &[Command], is_sure: bool) -> Result<()> {
+        let named = |at: &Place, name: &Name| {
+            reader.store.located(Allocation::of(at.clone(), Target::Named(name.clone()), Status::Old), "")
+        };
         for command in commands {
             match command {
-                Command::Repro { from, to, .. } => {
-                    self.pass(reader, &reader.repro(from, to, 0, None)?, is_sure)?
-                }
+                Command::Repro(repro) => self.pass(reader, &reader.repro(repro)?, is_sure)?,
                 Command::If { then, otherwise, .. } => {
                     self.commands(reader, then, false)?;
                     self.commands(reader, otherwise, false)?;
                 }
-                Command::Delete { names, .. } => {
+                Command::Delete { at, names, .. } => {
                     for name in names {
+                        self.managed.push(named(at, name));
                         self.names.push(name.to_string());
                         self.rows.push(["", "deletes", "", &name.to_string(), ""].map(String::from).into());
                     }
                 }
-                Command::DefineGroup { .. } | Command::Set { .. } => {}
+                Command::DefineGroup { at, name, .. } => self.managed.push(named(at, name)),
+                Command::Set { .. } => {}
             }
         }
         Ok(())
@@ -166,13 +180,17 @@ impl Survey {
             self.names.extend(store.labels(index, &name).into_iter().chain([name]));
             for located in &parts {
                 store.dcb(located)?;
+                self.uses.push(Use { step: index, located: located.clone(), is_written: !reads });
                 if reads {
                     self.input(store, located, is_sure, false);
                     continue;
                 }
                 let obstacle = store.home(located).err();
                 self.row("writes", located, obstacle.as_ref().map_or("", Error::headline));
-                self.lacking.extend(obstacle.filter(|_| is_sure));
+                match located.part.target {
+                    Target::InternalReader => self.errors.extend(obstacle),
+                    _ => self.lacking.extend(obstacle.filter(|_| is_sure)),
+                }
                 self.made.insert(located.key.clone());
             }
         }
@@ -237,6 +255,10 @@ impl Survey {
         let mut names: Vec<&str> = self.names.iter().map(String::as_str).collect();
         names.sort_unstable();
         names.dedup();
-        if self.has_unread_steps || !self.errors.is_empty() { Ok(()) } else { bindings.allow_only(&names) }
+        if !self.unread_steps.is_empty() || !self.errors.is_empty() {
+            Ok(())
+        } else {
+            bindings.allow_only(&names)
+        }
     }
 }

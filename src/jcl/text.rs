@@ -1,6 +1,6 @@
 //! Records as lines of text, and lines as cards.
 
-use std::io::Read;
+use std::io::{BufWriter, Read, Write};
 
 use arrow::buffer::Buffer;
 use ironjoin_edit::records_of;
@@ -8,6 +8,7 @@ use ironjoin_record::{CodePage, Framer, Framing, RDW_LENGTH};
 use ironjoin_syntax::Source;
 use ironjoin_syntax::jcl::InStream;
 
+use super::scratch::Scratch;
 use crate::dataset::{DataSet, InputFile, Recfm};
 use crate::error::{Error, Result};
 use crate::sink::Destination;
@@ -17,22 +18,27 @@ use crate::text::printable;
 pub(super) const CARD_LENGTH: usize = 80;
 const LONGEST_RECORD: usize = 32_767;
 const BLOCK: usize = 1 << 20;
-const LARGEST_CONTROL: usize = 16 << 20;
+pub(super) const LARGEST_CONTROL: usize = 16 << 20;
 
-pub(super) fn cards(data: &InStream, length: usize, code_page: CodePage) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    for (number, line) in (data.first_line..).zip(data.lines.iter()) {
-        let (end, place) = (bytes.len() + length, || format!("{}:{number}", data.file));
-        let encoded = code_page.encode_into(line, &mut bytes);
+/// Writes in-stream data as fixed records.
+pub(super) fn write_cards(data: &InStream, length: usize, code_page: CodePage, to: &Scratch) -> Result<()> {
+    let failed = |cause| to.write_error(&cause);
+    let mut output = BufWriter::with_capacity(BLOCK, to.end().map_err(failed)?);
+    let mut card = Vec::new();
+    for (number, line) in (data.first_line..).zip(data.lines()) {
+        let place = || format!("{}:{number}", data.file);
+        card.clear();
+        let encoded = code_page.encode_into(line, &mut card);
         encoded
             .map_err(|cause| Error::data(cause).at(place()).help("name the job's code page with --ccsid"))?;
-        if bytes.len() > end {
+        if card.len() > length {
             let error = Error::data(format!("this line of in-stream data is longer than {length} bytes"));
             return Err(error.at(place()).help("shorten it, or give the DD a larger LRECL"));
         }
-        bytes.resize(end, code_page.blank());
+        card.resize(length, code_page.blank());
+        output.write_all(&card).map_err(failed)?;
     }
-    Ok(bytes)
+    output.flush().map_err(failed)
 }
 
 /// Gives the text a block at a time, each record a line without its trailing blanks.
@@ -49,7 +55,14 @@ fn lines(data_set: &DataSet, mut each: impl FnMut(&str) -> Result<()>) -> Result
         }
         _ => (Framing::Fixed { length: length.unwrap_or(CARD_LENGTH) }, 0),
     };
-    let (mut framer, mut reader, mut held) = (Framer::new(framing), file.reader()?, Vec::new());
+    let (mut framer, mut reader, mut held) = (
+        Framer::new(framing)
+            .with_blocks(data_set.blocks)
+            .with_newline(data_set.input.newline)
+            .with_output_limit(BLOCK),
+        file.reader()?,
+        Vec::new(),
+    );
     loop {
         let wanted = BLOCK - held.len().min(BLOCK - 1);
         let read = reader.by_ref().take(wanted as u64).read_to_end(&mut held);

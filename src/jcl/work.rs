@@ -1,14 +1,13 @@
 //! What each program does, read from its control statements. Every pass over records is a sort step.
 
 use std::cell::RefCell;
-use std::fmt::Write;
 
 use ironjoin_syntax::Source;
 use ironjoin_syntax::control::{
-    Duplicates, Operation, Order, Outfil, Sourced, Statistic, Step, ToolOperator,
+    Duplicates, Operation, Order, Outfil, RecordType, Sourced, Statistic, Step, ToolOperator,
 };
 use ironjoin_syntax::jcl::{Allocation, Place, Program, Status, Target};
-use ironjoin_syntax::utility::{Command, End, Piece, parse_idcams, parse_iebgener};
+use ironjoin_syntax::utility::{Command, End, Repro, parse_idcams, parse_iebgener};
 
 use super::store::{Located, Store};
 use crate::dataset::DataSet;
@@ -33,6 +32,8 @@ pub(super) struct Pass {
     pub step: Step,
     /// Data sets that it uses and that have no DD.
     pub extra: Vec<(String, Allocation)>,
+    /// What ICETOOL's VSAMTYPE says of the input.
+    pub cluster_type: Option<RecordType>,
     /// If the step is just as they say, a cluster can run it.
     pub statements: Option<Statements>,
 }
@@ -67,6 +68,15 @@ impl DdNames for Reader<'_> {
 }
 
 impl Pass {
+    /// What the statements say of the records of one of its inputs.
+    pub fn record_type(&self, name: &str) -> Option<RecordType> {
+        let Some(join) = &self.step.join else {
+            return self.cluster_type.or(self.step.main.record.record_type);
+        };
+        let side = join.sides.iter().position(|side| side.dd_name == name)?;
+        join.subtasks[side].record.record_type
+    }
+
     pub fn locate(&self, store: &Store, index: usize, name: &str) -> Vec<Located> {
         match self.extra.iter().find(|(own, _)| own == name) {
             Some((_, part)) => vec![store.located(part.clone(), &store.job.steps[index].name)],
@@ -104,7 +114,7 @@ impl<'a> Reader<'a> {
         Self { store, index, input: RefCell::default(), asked: RefCell::default() }
     }
 
-    fn place(&self) -> &Place {
+    pub fn place(&self) -> &Place {
         &self.store.job.steps[self.index].at
     }
 
@@ -161,7 +171,12 @@ impl<'a> Reader<'a> {
                     parm: parm.as_ref().map(Text::of),
                     dds: noting.1.take(),
                 };
-                Work::Sort(Box::new(Pass { step, extra: Vec::new(), statements: Some(statements) }))
+                Work::Sort(Box::new(Pass {
+                    step,
+                    extra: Vec::new(),
+                    cluster_type: None,
+                    statements: Some(statements),
+                }))
             }
             "ICETOOL" => {
                 let (toolin, options) = (self.required("TOOLIN")?, self.store.settings.options);
@@ -170,14 +185,20 @@ impl<'a> Reader<'a> {
                     operators.into_iter().map(|operator| self.tool(&operator).map(|pass| (operator, pass)));
                 Work::Tool(Error::all(passes)?)
             }
-            "IDCAMS" => Work::Idcams(parse_idcams(&self.required("SYSIN")?)?),
+            "IDCAMS" => {
+                if self.parm(None).is_some_and(|parm| parm.text().to_uppercase().contains("MAR")) {
+                    let error = self.place().error("MARGINS is not supported in the PARM of IDCAMS");
+                    return Err(error.help("remove it, and keep the commands within columns 2-72").into());
+                }
+                Work::Idcams(parse_idcams(&self.required("SYSIN")?)?)
+            }
             "IEFBR14" => Work::Nothing,
             program => {
                 let pieces = parse_iebgener(&self.control("SYSIN")?.unwrap_or_else(nothing))?;
                 let statements = match &pieces[..] {
                     [] if program == "IEBGENER" => ",PAD=RC16,TRUNC=RC16".into(),
                     [] => String::new(),
-                    _ => self.build_list(&pieces)?,
+                    _ => self.editing(&pieces)?,
                 };
                 let ends = ["SYSUT1", "SYSUT2"].map(|name| End::Dd(name.into()));
                 Work::Copy(Box::new(self.copy(&ends[0], &ends[1], &statements)?))
@@ -203,48 +224,14 @@ impl<'a> Reader<'a> {
             }
         };
         (step.inputs, step.output) = (vec![name(from)], name(to));
-        Ok(Pass { step, extra, statements: None })
+        Ok(Pass { step, extra, cluster_type: None, statements: None })
     }
 
-    pub fn repro(&self, from: &End, to: &End, skip: u64, count: Option<u64>) -> Result<Pass> {
-        let mut pass = self.copy(from, to, ",PAD=RC16,TRUNC=RC16")?;
-        (pass.step.main.skip, pass.step.main.stop_after) = (skip, count);
+    pub fn repro(&self, repro: &Repro) -> Result<Pass> {
+        let mut pass = self.copy(&repro.from, &repro.to, ",PAD=RC16,TRUNC=RC16")?;
+        pass.step.main.skip = repro.skip;
+        pass.step.main.stop_after = repro.count;
         Ok(pass)
-    }
-
-    /// RECORD's fields as an OUTREC. A later field covers an earlier one, and other bytes are X'00'.
-    fn build_list(&self, pieces: &[Piece]) -> Result<String> {
-        let output = self.store.locate(self.index, "SYSUT2").into_iter().next();
-        let stated = output
-            .as_ref()
-            .map(|output| self.store.dcb_anywhere(output))
-            .transpose()?
-            .and_then(|dcb| dcb.lrecl);
-        let existing = output.and_then(|output| self.store.current(&output).ok()??.dcb().lrecl);
-        let reach = pieces.iter().map(|piece| piece.to + piece.length - 1).max().unwrap_or(1);
-        let length = stated.or(existing).filter(|length| *length >= reach).ok_or_else(|| {
-            self.place().error(format!("with these RECORD fields, SYSUT2 needs an LRECL of {reach} or more"))
-        })?;
-        let mut owners = vec![None; length];
-        for (index, piece) in pieces.iter().enumerate() {
-            owners[piece.to - 1..][..piece.length].fill(Some(index));
-        }
-        let (mut list, mut at) = (String::new(), 1);
-        for run in owners.chunk_by(PartialEq::eq).flat_map(|run| run.chunks(4000)) {
-            let item = match run[0].map(|index| &pieces[index]) {
-                None => format!("{}Z", run.len()),
-                Some(Piece { literal: Some(text), to, .. }) => {
-                    format!(
-                        "C'{}'",
-                        text.chars().skip(at - to).take(run.len()).collect::<String>().replace('\'', "''")
-                    )
-                }
-                Some(Piece { from, to, .. }) => format!("{},{}", from + at - to, run.len()),
-            };
-            let _ = write!(list, "{}{item}", if at == 1 { "" } else { ",\n " });
-            at += run.len();
-        }
-        Ok(format!("\n OUTREC BUILD=({list})"))
     }
 
     fn tool(&self, operator: &ToolOperator) -> Result<Pass> {
@@ -311,6 +298,11 @@ impl<'a> Reader<'a> {
             .outfils
             .is_empty()
             .then(|| (NOWHERE.into(), Allocation::of(at.clone(), Target::Dummy, Status::New)));
-        Ok(Pass { step, extra: dummy.into_iter().collect(), statements: None })
+        Ok(Pass {
+            step,
+            extra: dummy.into_iter().collect(),
+            cluster_type: operator.record_type,
+            statements: None,
+        })
     }
 }

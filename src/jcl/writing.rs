@@ -1,22 +1,19 @@
-//! Outputs and dispositions.
+//! A step's outputs, until `commit` names them.
 //!
-//! A step with one pass writes its outputs in place, whole or not at all. What is appended, and what a
-//! step with several passes writes, waits in a temporary file until the step has ended well.
+//! The output of a step with one pass is made beside its target. What is appended, and what a step with several
+//! passes writes, waits in a temporary file, where a later pass can read it.
 
-use std::io;
-use std::path::Path;
 use std::rc::Rc;
 
-use ironjoin_syntax::jcl::{Disposition, Status, Target};
+use ironjoin_syntax::jcl::{Disposition, Organisation, Status, Target};
 
 use super::store::{Dcb, Located, Store, Stored};
-use super::text;
+use super::{append, text};
 use crate::dataset::{Compression, DataSet, Format, Recfm};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::OutputFormat;
-use crate::sink::Destination;
-use crate::storage;
-use crate::text::printable;
+use crate::sink::{self, Destination};
+use crate::storage::{self, Stamp};
 
 /// Where an output ends up.
 #[derive(Clone)]
@@ -28,10 +25,24 @@ pub(super) enum Home {
     Catalog(String),
 }
 
+/// What the target must be like when the step ends.
+#[derive(Clone)]
+pub(super) enum Expected {
+    Anything,
+    Absent,
+    Unchanged(Stamp),
+}
+
+/// An output of the running step.
 pub(super) struct Staged {
     pub key: String,
     pub stored: Stored,
-    home: Home,
+    pub home: Home,
+    /// The complete output, if it was made beside its target.
+    pub file: Option<sink::Staged>,
+    /// How many of its bytes were there before this step, if it is appended to.
+    pub kept_bytes: Option<u64>,
+    pub expected: Expected,
 }
 
 /// An output that is about to be written.
@@ -51,27 +62,26 @@ pub(super) struct Manner {
     pub has_own_length: bool,
 }
 
+impl Staged {
+    pub fn new(key: String, stored: Stored, home: Home) -> Self {
+        Self { key, stored, home, file: None, kept_bytes: None, expected: Expected::Anything }
+    }
+}
+
 impl Pending {
     pub fn data_set(&self) -> &DataSet {
         &self.staged.stored.files[0]
     }
 }
 
-fn copy(files: &[DataSet], to: &Path, sync: bool) -> Result<()> {
-    let mut output = Destination::at(to).create()?;
-    for file in files {
-        let mut input =
-            storage::open(&file.path).map_err(|cause| Error::io("read", file.path.display(), &cause))?;
-        io::copy(&mut input, &mut &output).map_err(|cause| output.write_error(&cause))?;
+impl Stored {
+    /// A store that cannot be asked must not turn an append into a replacement.
+    pub fn is_filled(&self) -> bool {
+        self.files.iter().any(|file| !matches!(storage::size(&file.path), Ok(None | Some(0))))
     }
-    output.complete(sync).and_then(|()| output.publish())
 }
 
 impl Store<'_> {
-    pub fn warn(&mut self, message: &str) {
-        self.warnings.push(format!("warning: {}", printable(message)));
-    }
-
     pub fn home(&self, located: &Located) -> Result<Home> {
         let Located { part, label, bound, .. } = located;
         if bound.len() > 1 {
@@ -82,7 +92,7 @@ impl Store<'_> {
         if let Some(bound) = bound.first().or(remembered.and_then(|stored| stored.origin.as_ref())) {
             return Ok(Home::Bound(Box::new(bound.clone())));
         }
-        if let Some(staged) = self.staged.iter().find(|staged| staged.key == located.key) {
+        if let Some(staged) = self.changes.staged(&located.key) {
             return Ok(staged.home.clone());
         }
         let name = match &part.target {
@@ -90,6 +100,11 @@ impl Store<'_> {
             Target::Sysout => return Ok(Home::Printer),
             Target::Temporary(_) => return Ok(Home::Temporary),
             Target::Named(name) => name,
+            Target::InternalReader => {
+                let error = part.at.error(format!("{label} submits a job to the internal reader (INTRDR)"));
+                let help = format!("save that job with -d {label}=PATH, and then run it; or skip the step");
+                return Err(error.note("ironjoin runs one job, and starts no other").help(help).into());
+            }
             target => {
                 let error = part.at.error(format!("{label} is an output, and cannot be {target}"));
                 return Err(error.help(format!("add -d {label}=PATH")).into());
@@ -109,19 +124,26 @@ impl Store<'_> {
     }
 
     /// The data set that an output replaces or is appended to.
-    fn earlier(&self, located: &Located) -> Result<Option<Stored>> {
-        let is_unwritten = self.remembered(located).is_none();
-        if is_unwritten
-            && (located.part.status == Status::New
-                || located.bound.iter().any(|bound| !storage::is_file(&bound.path)))
-        {
-            return Ok(None);
+    pub fn earlier(&self, located: &Located) -> Result<Option<Stored>> {
+        if self.remembered(located).is_none() {
+            let is_absent = located.bound.iter().any(|bound| !storage::is_file(&bound.path));
+            if located.part.status == Status::New || is_absent {
+                return Ok(None);
+            }
+            // A bound file that is replaced gets the records as they are, whatever it held.
+            if located.part.status == Status::Old && !located.bound.is_empty() {
+                return Ok(Some(Stored { files: located.bound.clone(), ..Stored::default() }));
+            }
         }
         self.current(located)
     }
 
-    pub fn output(&self, located: &Located, manner: Manner) -> Result<Pending> {
-        let (home, earlier, target) = (self.home(located)?, self.earlier(located)?, &located.part.target);
+    pub fn output(&mut self, located: &Located, manner: Manner) -> Result<Pending> {
+        let home = self.home(located)?;
+        let expected = self.expected(located, &home)?;
+        let earlier = self.earlier(located)?;
+        self.check_output(located, &home)?;
+        let target = &located.part.target;
         let is_sysout = matches!(target, Target::Sysout);
         let mut data_set = match &home {
             Home::Bound(bound) => (**bound).clone(),
@@ -129,10 +151,10 @@ impl Store<'_> {
             _ => DataSet::of_records("/dev/null".into()),
         };
         let existing = earlier.as_ref().filter(|_| !is_sysout).map(Stored::dcb).unwrap_or_default();
-        // A store that cannot be asked must not turn an append into a replacement.
-        let is_filled = |file: &DataSet| !matches!(storage::size(&file.path), Ok(None | Some(0)));
         let appends = located.part.status == Status::Mod || is_sysout && !matches!(home, Home::Printer);
-        let earlier = earlier.filter(|earlier| appends && earlier.files.iter().any(is_filled));
+        let is_sequential = earlier.as_ref().is_some_and(|earlier| earlier.is_sequential)
+            || located.part.status == Status::New && located.part.organisation != Organisation::Vsam;
+        let earlier = earlier.filter(|earlier| appends && earlier.is_filled());
         let dcb = match &earlier {
             Some(_) => existing.or(self.dcb(located)?),
             None if manner.has_own_length => Dcb::default(),
@@ -145,9 +167,13 @@ impl Store<'_> {
                 Recfm::Lines => earlier.is_some(),
                 _ => true,
             });
-            (data_set.recfm, data_set.lrecl) = (data_set.recfm.or(recfm), data_set.lrecl.or(dcb.lrecl));
-            data_set.code_page =
-                data_set.code_page.or(earlier.as_ref().and_then(|earlier| earlier.files[0].code_page));
+            data_set.recfm = data_set.recfm.or(located.part.is_text.then_some(Recfm::Lines)).or(recfm);
+            data_set.lrecl = data_set.lrecl.or(dcb.lrecl);
+            if let Some(earlier) = &earlier {
+                self.check_fresh(located)?;
+                data_set.code_page = data_set.code_page.or(earlier.files[0].code_page);
+                data_set.rdw = data_set.rdw.or(earlier.files[0].rdw);
+            }
         } else if earlier.is_some() {
             let error =
                 located.part.at.error(format!("{} is appended to, which only records can be", located.label));
@@ -159,7 +185,12 @@ impl Store<'_> {
             Home::Dummy => true,
             Home::Printer | Home::Temporary => false,
             Home::Catalog(file) if file.contains('/') => false,
-            Home::Bound(_) | Home::Catalog(_) => manner.is_only_pass && earlier.is_none(),
+            Home::Bound(_) | Home::Catalog(_) => {
+                // A pipe keeps nothing, and a later step may read or add to what it was given.
+                let is_kept =
+                    !appends || storage::is_file(&data_set.path) || !storage::exists(&data_set.path);
+                manner.is_only_pass && earlier.is_none() && (is_kept || data_set.format() != Format::Records)
+            }
         };
         let (shown, origin) = match &home {
             Home::Bound(bound) => (Destination::at(&bound.path).to_string(), Some((**bound).clone())),
@@ -169,161 +200,119 @@ impl Store<'_> {
         };
         let stored = match is_direct {
             true => Stored { files: vec![data_set], ..Stored::default() },
-            false => Stored::in_scratch(self.scratch(&[])?, &data_set),
+            false => Stored::in_scratch(self.scratch()?, &data_set),
         };
-        let stored = Stored { origin, has_carriage_control: dcb.has_carriage_control, ..stored };
-        Ok(Pending { staged: Staged { key: located.key.clone(), stored, home }, earlier, shown })
+        let stored =
+            Stored { origin, has_carriage_control: dcb.has_carriage_control, is_sequential, ..stored };
+        Ok(Pending {
+            staged: Staged { expected, ..Staged::new(located.key.clone(), stored, home) },
+            earlier,
+            shown,
+        })
     }
 
-    /// Takes note of an output that is complete.
-    pub fn written(&mut self, pending: Pending, format: &OutputFormat, manner: Manner) -> Result<()> {
+    /// Locks stop at the machine's edge, so what another writer did to these would otherwise be lost.
+    fn expected(&self, located: &Located, home: &Home) -> Result<Expected> {
+        if let Some(staged) = self.changes.staged(&located.key) {
+            return Ok(staged.expected.clone());
+        }
+        let path = match home {
+            Home::Bound(bound) => bound.path.clone(),
+            Home::Catalog(file) => self.catalog.path(file)?,
+            _ => return Ok(Expected::Anything),
+        };
+        let is_new_generation =
+            matches!(&located.part.target, Target::Named(name) if name.generation > Some(0));
+        if is_new_generation && located.bound.is_empty() && !self.known.contains_key(&located.key) {
+            return Ok(Expected::Absent);
+        }
+        if located.part.status != Status::Mod || storage::exists(&path) && !storage::is_file(&path) {
+            return Ok(Expected::Anything);
+        }
+        let stamp = Stamp::at(&path).map_err(|cause| Error::io("read", path.display(), &cause))?;
+        Ok(stamp.map_or(Expected::Absent, Expected::Unchanged))
+    }
+
+    /// Refuses a name that cannot be written, and doubts attributes that cannot be had.
+    fn check_output(&mut self, located: &Located, home: &Home) -> Result<()> {
+        let Located { part, label, .. } = located;
+        if let Home::Catalog(file) = home
+            && self.is_group(file)?
+        {
+            let error = part.at.error(format!("{file} is a generation group, and {label} writes it"));
+            return Err(error.help(format!("name a generation, as in {file}(+1)")).into());
+        }
+        if let Some(model) = self.missing_model(located)? {
+            self.doubt(&format!("{label}: LIKE={model} was not found, so the records keep their own length"));
+        }
+        Ok(())
+    }
+
+    /// Takes note of an output that is complete. `file` is what the pass made of it.
+    pub fn written(
+        &mut self,
+        pending: Pending,
+        file: Option<sink::Staged>,
+        format: &OutputFormat,
+        manner: Manner,
+    ) -> Result<()> {
         let Pending { mut staged, earlier, shown } = pending;
-        let (stored, shape) = (&mut staged.stored, format.shape);
-        let file = &mut stored.files[0];
-        let own = if shape.variable { Recfm::Variable } else { Recfm::Fixed };
-        file.recfm =
-            file.recfm.or(Some(if manner.reads_lines && file.rdw.is_none() { Recfm::Lines } else { own }));
-        (file.lrecl, file.code_page) = (Some(shape.length), Some(format.code_page));
-        file.compression = Some(Compression::None);
-        stored.has_carriage_control |= format.has_carriage_control;
+        staged.file = file.filter(|_| staged.stored.scratch.is_none());
+        staged.stored.has_carriage_control |= format.has_carriage_control;
+        let data_set = &mut staged.stored.files[0];
+        let own = match (manner.reads_lines && data_set.rdw.is_none(), format.shape.variable) {
+            (true, _) => Recfm::Lines,
+            (false, true) => Recfm::Variable,
+            (false, false) => Recfm::Fixed,
+        };
+        data_set.recfm = data_set.recfm.or(Some(own));
+        data_set.lrecl = Some(format.shape.length);
+        data_set.code_page = Some(format.code_page);
+        data_set.compression = Some(Compression::None);
+        data_set.blocks = Some(false);
+        data_set.stands_alone = true;
         match staged.home {
             Home::Dummy => return Ok(()),
             Home::Printer => {
                 let is_harmless =
                     |error: Error| if error.kind() == ErrorKind::ClosedPipe { Ok(()) } else { Err(error) };
-                return text::print(file).or_else(is_harmless);
+                return text::print(data_set).or_else(is_harmless);
             }
             _ => {}
         }
-        if self.is_dry || earlier.is_some() {
-            let (whole, mut parts) =
-                (self.scratch(&[])?, earlier.as_ref().map_or(Vec::new(), |earlier| earlier.files.clone()));
-            let size: u64 = parts.iter().filter_map(|part| storage::size(&part.path).ok()?).sum();
-            if file.recfm == Some(Recfm::Fixed) && !size.is_multiple_of(shape.length as u64) {
-                let error =
-                    Error::usage(format!("records of {} bytes cannot be appended to {shown}", shape.length));
-                return Err(error.found(format!("{size} bytes, which is no whole number of them")));
-            }
-            parts.push(file.clone());
-            copy(if self.is_dry { &[] } else { &parts }, &whole.path, false)?;
-            file.path.clone_from(&whole.path);
-            stored.scratch = Some(Rc::new(whole));
+        if let Some(earlier) = &earlier {
+            self.put_behind(earlier, &mut staged, &shown)?;
+        } else if self.is_dry {
+            staged.stored = Stored::in_scratch(self.scratch()?, data_set).like(&staged.stored);
         }
-        self.staged.retain(|other| other.key != staged.key);
-        self.staged.push(staged);
+        self.changes.write(staged);
         Ok(())
     }
 
-    fn publish(&mut self, Staged { key, mut stored, home }: Staged) -> Result<()> {
-        let path = match &home {
-            Home::Bound(bound) if !self.is_dry => Some(bound.path.clone()),
-            Home::Catalog(file) if !self.is_dry => {
-                self.catalog.make_library_of(file)?;
-                Some(self.catalog.path(file)?)
-            }
-            _ => None,
+    /// Makes an output the whole data set: the earlier records, and then its own.
+    fn put_behind(&self, earlier: &Stored, staged: &mut Staged, shown: &str) -> Result<()> {
+        let added = staged.stored.files[0].clone();
+        let before = self.changes.staged(&staged.key);
+        // What this step has written is its own to add to. Anything older must outlast a failure.
+        let whole = match before.and_then(|before| before.stored.scratch.clone()) {
+            Some(own) => own,
+            None => Rc::new(self.scratch()?),
         };
-        if let Some(path) = path {
-            if stored.scratch.is_some() {
-                copy(&stored.files, &path, self.settings.sync)?;
-            }
-            if storage::is_file(&path) {
-                (stored.files[0].path, stored.scratch) = (path, None);
-            }
-            if let Home::Catalog(file) = &home {
-                self.catalog.add(file, &stored.files[0], stored.has_carriage_control, self.settings.sync)?;
+        for file in &earlier.files {
+            append::check(file, &added, shown)?;
+            if before.is_none() && !self.is_dry {
+                let end = whole.end().map_err(|cause| whole.write_error(&cause))?;
+                append::copy(&file.path, 0, end, |cause| whole.write_error(cause))?;
             }
         }
-        self.known.insert(key, Some(stored));
+        let copied = storage::size(&whole.path).ok().flatten();
+        staged.kept_bytes = before.map_or(copied, |before| before.kept_bytes);
+        append::extend(&whole, &added)?;
+        let data_set = &mut staged.stored.files[0];
+        data_set.path.clone_from(&whole.path);
+        data_set.input.header = earlier.files[0].input.header;
+        data_set.input.header_bytes = earlier.files[0].input.header_bytes;
+        staged.stored.scratch = Some(whole);
         Ok(())
-    }
-
-    /// A bound file and one that is not ours stay on disk, but are gone for the rest of the job.
-    pub fn delete(&mut self, located: &Located) -> Result<()> {
-        let is_bound = !located.bound.is_empty()
-            || self.remembered(located).flatten().is_some_and(|stored| stored.origin.is_some());
-        self.staged.retain(|staged| staged.key != located.key);
-        self.known.insert(located.key.clone(), None);
-        let (Target::Named(name), false) = (&located.part.target, is_bound || self.is_dry) else {
-            return Ok(());
-        };
-        let reason = match self.catalog.file_of(name) {
-            Ok(file) if self.catalog.delete(&file)? => return Ok(()),
-            Ok(_) => "ironjoin did not catalogue it".into(),
-            Err(error) => error.headline().to_owned(),
-        };
-        self.warn(&format!("{}: {name} was not deleted, because {reason}", located.label));
-        Ok(())
-    }
-
-    /// Publishes what a step wrote, and carries out its dispositions.
-    pub fn end_step(&mut self, step: usize) -> Result<()> {
-        let written: Vec<String> = self.staged.iter().map(|staged| staged.key.clone()).collect();
-        std::mem::take(&mut self.staged).into_iter().try_for_each(|staged| self.publish(staged))?;
-        let all: Vec<Located> =
-            self.job.steps[step].dds.iter().flat_map(|dd| self.locate(step, &dd.name)).collect();
-        for located in
-            all.iter().filter(|own| matches!(own.part.target, Target::Named(_) | Target::Temporary(_)))
-        {
-            let (part, is_written) = (&located.part, written.contains(&located.key));
-            match (part.status, part.disposition) {
-                (Status::New, None | Some(Disposition::Delete)) if located.bound.is_empty() && is_written => {
-                    self.known.remove(&located.key);
-                    if let Target::Named(name) = &part.target {
-                        self.warn(&format!(
-                            "{}: {name} was not kept, because its DISP has no CATLG or KEEP",
-                            located.label
-                        ));
-                    }
-                }
-                (Status::New, None | Some(Disposition::Delete)) => {}
-                (_, Some(Disposition::Delete)) => self.delete(located)?,
-                _ if !is_written => self.keep(located)?,
-                _ => {}
-            }
-            if let Target::Named(name) = &part.target
-                && name.generation.is_some_and(|generation| generation > 0)
-                && located.bound.is_empty()
-                && self.catalog.file_of(name).is_ok()
-                && !self.is_dry
-            {
-                self.catalog.roll_off(&name.base)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Catalogues a data set that was passed, or allocates one that the program never opened.
-    fn keep(&mut self, located: &Located) -> Result<()> {
-        let (key, part) = (located.key.clone(), &located.part);
-        if let Some(passed) = self.remembered(located).flatten().cloned() {
-            let is_due = passed.scratch.is_some()
-                && passed.origin.is_none()
-                && part.disposition == Some(Disposition::Keep);
-            return if is_due {
-                self.publish(Staged { key, stored: passed, home: self.home(located)? })
-            } else {
-                Ok(())
-            };
-        }
-        if part.status == Status::Old || self.earlier(located)?.is_some() {
-            return Ok(());
-        }
-        let (mut home, dcb) = (self.home(located)?, self.dcb(located).unwrap_or_default());
-        let origin = located.bound.first().cloned();
-        if let Some(bound) =
-            origin.as_ref().filter(|bound| storage::exists(&bound.path) || bound.format() != Format::Records)
-        {
-            // It may be an extract that the user meant as an input, so it is not emptied.
-            home = if bound.is_standard_stream() { home } else { Home::Temporary };
-        }
-        let mut like = DataSet::of_records("".into());
-        (like.recfm, like.lrecl) = (dcb.recfm, dcb.lrecl);
-        let stored = Stored::in_scratch(self.scratch(&[])?, &like);
-        self.publish(Staged {
-            key,
-            stored: Stored { origin, has_carriage_control: dcb.has_carriage_control, ..stored },
-            home,
-        })
     }
 }

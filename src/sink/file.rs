@@ -101,6 +101,10 @@ impl Write for &OutputFile {
 }
 
 impl OutputFile {
+    pub fn destination(&self) -> &Destination {
+        &self.destination
+    }
+
     pub fn is_terminal(&self) -> bool {
         matches!(&self.body, Body::Local(local) if local.file.is_terminal())
     }

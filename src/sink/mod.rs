@@ -156,7 +156,9 @@ impl Sink {
                 .help("name a file, redirect the output, or add format=csv"));
         }
         let (rows, mut file) = match &self.encoding {
-            Encoding::Records(sink) => sink.pieces(work).append_to(file, pool).await?,
+            Encoding::Records(sink) => {
+                sink.pieces(work.in_pieces(sink.growth(), pool)).append_to(file, pool).await?
+            }
             Encoding::Parquet(compression) => {
                 (parquet::write(work, schema, *compression, &mut file, runtime).await?, file)
             }
@@ -164,7 +166,11 @@ impl Sink {
             Encoding::Csv(style) => {
                 text::csv(work, &schema, *style, for_terminal).append_to(file, pool).await?
             }
-            Encoding::JsonLines => text::json_lines(work, for_terminal).append_to(file, pool).await?,
+            Encoding::JsonLines => {
+                text::json_lines(work.in_pieces(text::json_growth(&schema), pool), for_terminal)
+                    .append_to(file, pool)
+                    .await?
+            }
             Encoding::Table => (table::write(work, &schema, &mut file, pool).await?, file),
         };
         file.complete(runtime.sync)?;

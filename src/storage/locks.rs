@@ -9,13 +9,13 @@
 //! byte 2 * hash + 1    marked by a writer
 //! ```
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{folder_of, is_object, real_path};
+use super::{folder_of, is_object, real_path, settle};
 use crate::error::Result;
 
 /// Two that back off from each other must not try again at the same moment.
@@ -51,6 +51,13 @@ impl Names {
             let most = self.0.entry(name).or_insert(access);
             *most = access.max(*most);
         }
+    }
+
+    /// For when they are locked: undoes what a process that was killed while it held them left half done.
+    pub fn settle(&self) -> Result<()> {
+        let libraries = self.0.keys().map(PathBuf::as_path).filter(|name| name.is_dir());
+        let folders: BTreeSet<&Path> = self.0.keys().map(|name| folder_of(name)).chain(libraries).collect();
+        folders.into_iter().try_for_each(settle)
     }
 }
 

@@ -1,10 +1,11 @@
 /* Loaded into ironjoin to make the system fail as the variable FAULT says. It touches only files that
- * have no name, which are outputs being made and spill files. */
+ * have no name, which are outputs being made and spill files, and the calls that change a name. */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -67,4 +68,31 @@ int open64(const char *path, int flags, ...) {
         return -1;
     }
     return syscall(SYS_openat, AT_FDCWD, path, flags, mode);
+}
+
+/* Under FAULT=kill-at-N or fail-at-N, the Nth call that changes a name is the process's last, or fails. */
+static int name_change_fails(void) {
+    static int calls;
+    const char *wanted = getenv("FAULT");
+    int number;
+    calls++;
+    if (wanted && sscanf(wanted, "kill-at-%d", &number) == 1 && number == calls)
+        kill(getpid(), SIGKILL);
+    if (wanted && sscanf(wanted, "fail-at-%d", &number) == 1 && number == calls) {
+        errno = EIO;
+        return 1;
+    }
+    return 0;
+}
+
+int rename(const char *from, const char *to) {
+    return name_change_fails() ? -1 : syscall(SYS_renameat, AT_FDCWD, from, AT_FDCWD, to);
+}
+
+int linkat(int from_folder, const char *from, int to_folder, const char *to, int flags) {
+    return name_change_fails() ? -1 : syscall(SYS_linkat, from_folder, from, to_folder, to, flags);
+}
+
+int unlink(const char *path) {
+    return name_change_fails() ? -1 : syscall(SYS_unlinkat, AT_FDCWD, path, 0);
 }

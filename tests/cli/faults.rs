@@ -18,7 +18,7 @@ use crate::records::job;
 const RECORDS: usize = 30_000;
 const JOIN: &str = "run job --temp-dir spill -d SORTJNF2=b,lrecl=100";
 
-static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
+pub static SHIM: LazyLock<PathBuf> = LazyLock::new(|| {
     let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("faults-{}.so", std::process::id()));
     let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/faults.c");
     assert!(

@@ -3,18 +3,18 @@
 use crate::folder::{Folder, assert_has, ebcdic};
 
 /// A step that writes one record of two bytes.
-fn put(step: &str, record: &str, output: &str) -> String {
+pub fn put(step: &str, record: &str, output: &str) -> String {
     format!(
         "//{step} EXEC PGM=SORT\n//SORTIN DD *\n{record}\n//SORTOUT DD {output}\n\
          //SYSIN DD *\n OPTION COPY\n OUTREC BUILD=(1,2)\n"
     )
 }
 
-fn show(input: &str) -> String {
+pub fn show(input: &str) -> String {
     format!("//SHOW EXEC PGM=IEBGENER\n//SYSUT1 DD {input}\n//SYSUT2 DD SYSOUT=*\n//SYSIN DD DUMMY\n")
 }
 
-fn with_job(job: impl AsRef<[u8]>) -> Folder {
+pub fn with_job(job: impl AsRef<[u8]>) -> Folder {
     let folder = Folder::new();
     folder.write("job.jcl", job);
     folder

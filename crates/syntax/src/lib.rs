@@ -3,6 +3,7 @@
 //! Every parser takes a [`Source`] and gives a checked model, or all the mistakes it found as
 //! [`Diagnostics`]. This crate knows no data, and opens no files.
 
+mod columns;
 pub mod control;
 pub mod copybook;
 pub mod dds;

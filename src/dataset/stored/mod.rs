@@ -2,15 +2,15 @@
 
 mod rewrite;
 
-use std::io::Read;
+use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use ironjoin_record::RDW_LENGTH;
+use ironjoin_record::{Blocking, RdwStyle, blocking};
 use ironjoin_syntax::utility::GenerationGroup;
 
 pub(crate) use self::rewrite::Contents;
 use super::attributes::{OF_COLUMNS, OF_FIELDS};
-use super::{DataSet, Format, Recfm};
+use super::{DataSet, Format, InputFile, Recfm};
 use crate::error::{Error, Result};
 use crate::{recording, source, storage};
 
@@ -18,6 +18,9 @@ const VERSION: &str = "1";
 const OWNER: &str = "ironjoin";
 /// They say where records start and end, so they go together.
 const OF_FRAMING: &[&str] = &["recfm", "lrecl", "rdw", "blocks", "length"];
+const LONGEST_RECORD: usize = 32_767;
+/// Enough of a file to hold several blocks.
+const SAMPLE: u64 = 256 << 10;
 
 /// What the text beside a data set says.
 #[derive(Clone, Debug, Default)]
@@ -70,15 +73,32 @@ impl StoredAttributes {
             }
             stored.lines.push(line.into());
         }
-        // Records that we wrote have no blocks, and the first release did not say so.
-        let is_variable = stored.described.recfm == Some(Recfm::Variable);
-        if stored.is_ours && is_variable && stored.described.blocks.is_none() {
-            let question = || format!("whether {} starts with a block", data.display());
-            if !recording::remembered(question, || Ok(starts_with_block(data, stored.described.lrecl)))? {
-                stored.described.set("blocks", "no")?;
-            }
-        }
         Ok(stored)
+    }
+
+    /// Adds what is known of records that we wrote and their attributes may not say: that they have no blocks and
+    /// are not compressed. A person may have marked an extract as ours, so the file is looked at.
+    pub fn for_reading(mut self) -> Result<Self> {
+        let data = self.path.with_extension("");
+        if !self.is_ours {
+            return Ok(self);
+        }
+        let is_variable = self.described.recfm == Some(Recfm::Variable);
+        let look = || {
+            // A first record may start as gzip does, and cannot then be unpacked.
+            let fails_to_open =
+                storage::is_file(&data) && InputFile::open(&DataSet::of_records(data.clone())).is_err();
+            Ok([fails_to_open, is_variable && !starts_with_block(&data, self.described.lrecl)])
+        };
+        let [is_plain, is_unblocked] =
+            recording::remembered(|| format!("the start of {}", data.display()), look)?;
+        if is_plain && self.described.compression.is_none() {
+            self.described.set("compression", "none")?;
+        }
+        if is_unblocked && self.described.blocks.is_none() {
+            self.described.set("blocks", "no")?;
+        }
+        Ok(self)
     }
 
     fn read_line(&mut self, line: &str, find_layout: &dyn Fn(&str) -> Result<PathBuf>) -> Result<()> {
@@ -133,7 +153,9 @@ impl DataSet {
     /// The same, for a reader that has no use for some attributes.
     pub fn with_stored_attributes_but(&self, unwanted: &[&str]) -> Result<Self> {
         let stored = if self.stands_alone { None } else { StoredAttributes::beside(&self.path)? };
-        let Some(stored) = stored else { return Ok(self.clone()) };
+        let Some(stored) = stored.map(StoredAttributes::for_reading).transpose()? else {
+            return Ok(self.clone());
+        };
         // A job may catalogue `X.CSV`. Lines are then what the name says, and other records are not.
         let is_text = stored.described.recfm == Some(Recfm::Lines);
         let of_records = (stored.is_of_records() && !is_text).then_some(Format::Records);
@@ -155,6 +177,11 @@ impl DataSet {
             merged.set("trailer", "1")?;
         }
         Ok(Self { format: Some(format), ..merged })
+    }
+
+    /// The value that was typed or stored for an attribute.
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.given.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str())
     }
 
     /// The stored attributes that make no sense beside those that were typed.
@@ -223,22 +250,10 @@ fn layout_near(data: &Path, layout: &str) -> Result<PathBuf> {
     recording::remembered(|| format!("the layout {layout} of {}", data.display()), choose)
 }
 
-/// Whether the file starts with what only a block can be: several records, or more than one may hold.
+/// Whether the file is plainly one of blocks, as an extract is that a person has marked as ours.
 fn starts_with_block(data: &Path, lrecl: Option<usize>) -> bool {
-    let length_at = |bytes: &[u8]| match *bytes {
-        [high, low, 0, 0, ..] => Some(usize::from(u16::from_be_bytes([high, low]))),
-        _ => None,
-    };
-    let mut head = Vec::new();
-    let read = storage::open(data).and_then(|file| file.take(u16::MAX.into()).read_to_end(&mut head));
-    let Some(mut rest) = read.ok().and_then(|_| head.get(RDW_LENGTH..length_at(&head)?)) else {
-        return false;
-    };
-    let is_too_long = lrecl.is_some_and(|lrecl| rest.len() + RDW_LENGTH > lrecl);
-    let mut records = 0;
-    while let Some(length) = length_at(rest).filter(|length| (RDW_LENGTH..=rest.len()).contains(length)) {
-        rest = &rest[length..];
-        records += 1;
-    }
-    rest.is_empty() && (records > 1 || is_too_long)
+    let longest = lrecl.unwrap_or(LONGEST_RECORD);
+    let found = storage::open(data)
+        .and_then(|file| blocking(BufReader::new(file.take(SAMPLE)), longest, RdwStyle::Standard));
+    matches!(found, Ok(Blocking::Present | Blocking::Likely))
 }

@@ -8,7 +8,17 @@ use crate::dataset::{DataSet, Format, Recfm};
 use crate::layout;
 
 /// Whoever writes a file settles these, besides its framing.
-const OF_WRITER: &[&str] = &["version", "owner", "ccsid", "format", "compression", "delimiter"];
+const OF_WRITER: &[&str] = &[
+    "version",
+    "owner",
+    "ccsid",
+    "format",
+    "compression",
+    "delimiter",
+    "newline",
+    "generations",
+    "first-generation",
+];
 /// What came before the data. An append leaves it in place.
 const OF_HEADER: &[&str] = &["header", "header-bytes"];
 const OF_TRAILER: &[&str] = &["trailer", "trailer-bytes", "trailer-count", "trailer-total"];
@@ -75,6 +85,8 @@ impl Contents {
         };
         let recfm = data_set.recfm.map(|recfm| match recfm {
             Recfm::Fixed => format!("recfm=FB{control}"),
+            // We span no records, but those in front of ours may be.
+            Recfm::Spanned if self.is_appended => format!("recfm=VBS{control}"),
             Recfm::Variable | Recfm::Spanned => format!("recfm=VB{control}"),
             Recfm::Lines => format!("recfm=LS{control}"),
         });

@@ -3,11 +3,13 @@
 
 use super::operands::{split, unquoted};
 use super::{InStream, Place};
+use crate::columns::{CARD_WIDTH, has_sequence_field};
 use crate::source::{Cell, Line};
 use crate::{Diagnostic, Source, Span};
 
 const LAST_TEXT_COLUMN: usize = 71;
-const CARD_WIDTH: usize = 80;
+pub(super) const MOST_STATEMENTS: usize = 20_000;
+pub(super) const LONGEST_OPERANDS: usize = 8_192;
 const RESUME_COLUMN: usize = 16;
 #[rustfmt::skip]
 pub(super) const OPERATIONS: &[&str] = &[
@@ -23,39 +25,71 @@ pub(super) struct Statement {
     pub data: Option<InStream>,
 }
 
+/// The lines that have not been read yet. A job may have millions, so they are not listed.
+#[derive(Clone, Copy)]
+struct Rest<'a> {
+    text: &'a str,
+    offset: usize,
+    /// That of the next line, from 1.
+    number: usize,
+}
+
+impl<'a> Iterator for Rest<'a> {
+    type Item = Line<'a>;
+
+    fn next(&mut self) -> Option<Line<'a>> {
+        let rest = self.text.get(self.offset..).filter(|rest| !rest.is_empty())?;
+        let line = Line { text: rest.split('\n').next().unwrap_or(rest), offset: self.offset };
+        self.offset += line.text.len() + 1;
+        self.number += 1;
+        Some(line)
+    }
+}
+
 struct Reader<'a> {
     source: &'a Source,
-    lines: Vec<Line<'a>>,
-    next: usize,
+    rest: Rest<'a>,
+    /// The last line of the statement that is being read.
+    last: Line<'a>,
 }
 
 /// Warnings go among the `messages` too.
 pub(super) fn read(source: &Source, messages: &mut Vec<Diagnostic>) -> Vec<Statement> {
-    let mut lines: Vec<Line> = source.lines().collect();
-    while lines.pop_if(|line| line.text.trim().is_empty()).is_some() {}
-    let (mut reader, mut statements) = (Reader { source, lines, next: 0 }, Vec::new());
-    while let Some(&line) = reader.lines.get(reader.next) {
+    let rest = Rest { text: source.text().trim_end(), offset: 0, number: 1 };
+    let mut reader = Reader { source, rest, last: Line { text: "", offset: 0 } };
+    let mut statements = Vec::new();
+    while let Some(line) = reader.peek() {
+        if statements.len() > MOST_STATEMENTS || messages.len() > MOST_STATEMENTS {
+            messages.push(reader.place(line).error(format!("there are over {MOST_STATEMENTS} statements")));
+            break;
+        }
         let text = Cell::text(&card(line).0);
-        if text.trim().is_empty() || text.starts_with("//*") || text.starts_with("/*") {
-            reader.next += 1;
+        if text.starts_with("/*$") || text.starts_with("/*XMIT") {
+            messages
+                .push(reader.place(line).warning("this asks JES2 to do something, which is not carried out"));
+            reader.rest.next();
+        } else if text.trim().is_empty() || text.starts_with("//*") || text.starts_with("/*") {
+            reader.rest.next();
         } else if text.trim_end() == "//" {
-            let is_statement = |line: &&Line| {
-                Cell::text(&card(**line).0).trim_end().len() > 2
-                    && line.text.starts_with("//")
+            let is_statement = |line: &Line| {
+                line.text.starts_with("//")
                     && !line.text.starts_with("//*")
+                    && Cell::text(&card(*line).0).trim_end().len() > 2
             };
-            messages.extend(reader.lines[reader.next..].iter().find(is_statement).map(|&later| {
-                reader.place(later).warning("this follows the `//` that ends the job, so it does not run")
-            }));
+            let later = reader.rest.find(is_statement).map(|later| reader.place(later));
+            messages.extend(
+                later.map(|at| at.warning("this follows the `//` that ends the job, so it does not run")),
+            );
             break;
         } else if text.starts_with("//") {
             statements.extend(reader.statement(line).map_err(|error| messages.push(error)).ok());
         } else if text.trim_start().starts_with("//") {
             let error = reader.place(line).error("a JCL statement starts in column 1");
             messages.push(error.help("remove the blanks before `//`"));
-            reader.next += 1;
+            reader.rest.next();
         } else {
-            let (at, data) = (reader.place(line), Some(reader.data("/*", true)));
+            let at = reader.place(line);
+            let data = Some(reader.data("/*", true));
             let [name, operation, operands] = ["SYSIN", "DD", "*"].map(String::from);
             statements.push(Statement { at, name, operation, operands, data });
         }
@@ -65,6 +99,8 @@ pub(super) fn read(source: &Source, messages: &mut Vec<Diagnostic>) -> Vec<State
 
 /// The text of a line, and whether column 72 is marked. A line that was never a card is read whole.
 fn card(line: Line) -> (Vec<Cell>, bool) {
+    // No statement can use more, and a column costs many bytes.
+    let line = Line { text: &line.text[..line.text.floor_char_boundary(2 * LONGEST_OPERANDS)], ..line };
     let mut cells = line.cells(8);
     if cells.len() != CARD_WIDTH {
         cells = line.cells(1);
@@ -72,7 +108,8 @@ fn card(line: Line) -> (Vec<Cell>, bool) {
     let Some((mark, tail)) = cells.get(LAST_TEXT_COLUMN..).and_then(<[Cell]>::split_first) else {
         return (cells, false);
     };
-    let is_numbered = cells.len() == CARD_WIDTH && tail.iter().all(|cell| cell.character.is_alphanumeric());
+    let is_numbered = has_sequence_field(&cells)
+        || cells.len() == CARD_WIDTH && tail.iter().all(|cell| cell.character.is_alphanumeric());
     let is_mark = tail.is_empty() && !",)'".contains(mark.character);
     let is_marked = !mark.is_blank();
     if is_numbered || is_mark || (!is_marked && cells.len() <= CARD_WIDTH) {
@@ -87,14 +124,20 @@ fn word(cells: &[Cell]) -> (&[Cell], &[Cell]) {
     (word, &rest[rest.iter().take_while(|cell| cell.is_blank()).count()..])
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    fn peek(&self) -> Option<Line<'a>> {
+        let mut rest = self.rest;
+        rest.next()
+    }
+
     fn place(&self, line: Line) -> Place {
         Place { source: self.source.clone(), value: Span::of(Cell::trim(&card(line).0)) }
     }
 
-    fn statement(&mut self, line: Line) -> Result<Statement, Diagnostic> {
+    fn statement(&mut self, line: Line<'a>) -> Result<Statement, Diagnostic> {
         let (at, (cells, _)) = (self.place(line), card(line));
-        self.next += 1;
+        self.rest.next();
+        self.last = line;
         let (name, rest) = word(cells.get(2..).unwrap_or_default());
         let (operation, rest) = word(rest);
         let (name, mut operation) = (Cell::text(name).to_uppercase(), Cell::text(operation).to_uppercase());
@@ -108,9 +151,7 @@ impl Reader<'_> {
             "ELSE" | "ENDIF" | "PEND" => String::new(),
             _ => self.operands(rest.to_vec(), &at)?,
         };
-        while self.lines.get(self.next - 1).is_some_and(|&last| card(last).1) && self.continuation().is_some()
-        {
-        }
+        while card(self.last).1 && self.continuation().is_some() {}
         let list = if operation == "DD" { split(&operands) } else { Vec::new() };
         let kind =
             list.iter().find(|(key, value)| key.is_empty() && matches!(&*value.to_uppercase(), "*" | "DATA"));
@@ -124,14 +165,16 @@ impl Reader<'_> {
     /// Takes the next line if it has `//`, no name and no operation, and gives it from column 3 on.
     fn continuation(&mut self) -> Option<Vec<Cell>> {
         let is_comment = |line: &Line| line.text.starts_with("//*") || Cell::trim(&card(*line).0).is_empty();
-        let at = self.next + self.lines[self.next..].iter().position(|line| !is_comment(line))?;
-        let cells = card(self.lines[at]).0;
-        let rest = cells.get(2..).filter(|_| self.lines[at].text.starts_with("//"))?;
+        let mut after = self.rest;
+        let line = after.find(|line| !is_comment(line))?;
+        let cells = card(line).0;
+        let rest = cells.get(2..).filter(|_| line.text.starts_with("//"))?;
         let first = Cell::text(word(Cell::trim(rest)).0).to_uppercase();
         if !rest.first()?.is_blank() || first.is_empty() || OPERATIONS.contains(&first.as_str()) {
             return None;
         }
-        self.next = at + 1;
+        self.rest = after;
+        self.last = line;
         Some(rest.to_vec())
     }
 
@@ -144,10 +187,15 @@ impl Reader<'_> {
             }) {
                 text.push(cell.character);
             }
+            if text.len() > LONGEST_OPERANDS {
+                // Its other lines would each be taken for a statement.
+                while self.continuation().is_some() {}
+                return Err(at.error(format!("the operands take over {LONGEST_OPERANDS} characters")));
+            }
             if !quoted && !text.ends_with(',') {
                 return Ok(text);
             }
-            let last_width = card(self.lines[self.next - 1]).0.len();
+            let last_width = card(self.last).0.len();
             let Some(next) = self.continuation() else {
                 return Err(match quoted {
                     true => at.error("an apostrophe in this statement is never closed"),
@@ -180,17 +228,18 @@ impl Reader<'_> {
     }
 
     fn data(&mut self, delimiter: &str, ends_at_statement: bool) -> InStream {
-        let (first_line, mut lines) = (self.next + 1, Vec::new());
-        while let Some(line) = self.lines.get(self.next) {
+        let first_line = self.rest.number;
+        let mut text = String::new();
+        while let Some(line) = self.peek() {
             if ends_at_statement && line.text.starts_with("//") {
                 break;
             }
-            self.next += 1;
+            self.rest.next();
             if line.text.starts_with(delimiter) {
                 break;
             }
-            lines.push(line.text.trim_end().to_owned());
+            text.extend([line.text.trim_end(), "\n"]);
         }
-        InStream { file: self.source.name().into(), first_line, lines: lines.into() }
+        InStream { file: self.source.name().into(), first_line, text: text.into() }
     }
 }

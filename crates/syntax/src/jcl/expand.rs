@@ -3,20 +3,19 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::cards::{self, OPERATIONS, Statement};
+use super::cards::{self, LONGEST_OPERANDS, MOST_STATEMENTS, OPERATIONS, Statement};
 use super::dd::{self, Written};
 use super::operands::{
-    Operand, is_balanced, name_at, split, sublist, unquoted, with_symbols, with_variables,
+    Operand, is_balanced, split, sublist, unbracketed, unquoted, with_symbols, with_variables,
 };
-use super::{Cond, Expression, Job, JobStep, Place, Program};
+use super::variables::{self, first_unset, is_control_dd, left_unset, replaced_in_card};
+use super::{Cond, Expression, InStream, Job, JobCode, JobStep, Name, Place, Program, Target};
 use crate::{Diagnostic, Diagnostics, Severity, Source};
 
 /// Of procedures and INCLUDE members together, and of IFs.
 const DEEPEST: usize = 15;
 const MOST_STEPS: usize = 255;
-const MOST_STATEMENTS: usize = 20_000;
 const LONGEST_VALUE: usize = 255;
-const LONGEST_OPERANDS: usize = 8_192;
 const MOST_REPLACED_BYTES: usize = 16 << 20;
 
 /// Where procedures and INCLUDE members are kept.
@@ -64,6 +63,12 @@ pub(super) struct Expander<'a> {
     pub drafts: Vec<Draft>,
     pub open_ifs: Vec<(usize, bool, Place)>,
     job: Job,
+    /// The step that JOBRC names, and the JOB statement.
+    code_step: Option<(String, Place)>,
+    /// The JOB statement, if it has GDGBIAS=STEP.
+    counts_by_step: Option<Place>,
+    /// Whether a scheduler would replace symbols in all in-stream data.
+    is_scanned: bool,
     messages: Vec<Diagnostic>,
     depth: usize,
     statements: usize,
@@ -90,18 +95,23 @@ pub fn parse_job(
         drafts: Vec::new(),
         open_ifs: Vec::new(),
         job: Job::default(),
-        messages: Vec::new(),
+        code_step: None,
+        counts_by_step: None,
+        is_scanned: variables::asks_for_scan(source),
+        messages: variables::unfollowed_directive(source).into_iter().collect(),
         depth: 0,
         statements: 0,
         replaced_bytes: 0,
     };
     let statements = cards::read(source, &mut expander.messages);
     expander.follow(&statements, &mut Frame::default());
-    let Expander { drafts, open_ifs, mut job, mut messages, .. } = expander;
+    let Expander { drafts, open_ifs, mut job, mut messages, code_step, counts_by_step, .. } = expander;
     messages.extend(open_ifs.iter().map(|(.., at)| at.error("this IF has no ENDIF")));
     for Draft { at, name, program, parm, cond, guards, .. } in &drafts {
-        messages.extend(parm.iter().find_map(|parm| left_unset(parm, &["%%", "&"], at)));
-        let dds = dd::allocate(&drafts, &job.steps, &mut messages);
+        let unset = parm.as_ref().and_then(|parm| first_unset(parm, &["%%", "&"]));
+        let mut warnings = Vec::from_iter(unset.map(|unset| left_unset(unset, at)));
+        let dds = dd::allocate(&drafts, &job.steps, &mut warnings);
+        messages.extend(warnings.extract_if(.., |message| message.severity() == Severity::Error));
         let (at, name, program) = (at.clone(), name.clone(), program.clone());
         job.steps.push(JobStep {
             at,
@@ -111,7 +121,19 @@ pub fn parse_job(
             cond: cond.clone(),
             guards: guards.clone(),
             dds,
+            warnings,
         });
+    }
+    if let Some((name, at)) = code_step {
+        match steps_named(&drafts, "", &name).as_deref() {
+            Ok(&[step]) => job.code = JobCode::Step(step),
+            _ => messages.push(at.error(format!("JOBRC names {name}, which is not one step of this job"))),
+        }
+    }
+    if let Some((at, base)) = counts_by_step.zip(group_used_after_adding(&job)) {
+        let error =
+            at.error(format!("GDGBIAS=STEP is not supported, and would change the generations of {base}"));
+        messages.push(error.help("remove it, and count generations from the start of the job"));
     }
     let (mut errors, warnings): (Vec<_>, _) =
         messages.into_iter().partition(|message| message.severity() == Severity::Error);
@@ -120,6 +142,22 @@ pub fn parse_job(
         errors.push(error.help("a step starts with EXEC, and a procedure runs only where an EXEC calls it"));
     }
     Diagnostics::check(errors).map(|()| Job { warnings, ..job })
+}
+
+/// A group that one step adds a generation to, and that a later step names by a relative number.
+fn group_used_after_adding(job: &Job) -> Option<String> {
+    let mut added = Vec::new();
+    for step in &job.steps {
+        let targets = step.dds.iter().flat_map(|dd| &dd.parts).map(|part| &part.target);
+        let names =
+            targets.filter_map(|target| if let Target::Named(name) = target { Some(name) } else { None });
+        let relative: Vec<&Name> = names.filter(|name| name.generation.is_some()).collect();
+        if let Some(name) = relative.iter().find(|name| added.contains(&&name.base)) {
+            return Some(name.base.clone());
+        }
+        added.extend(relative.iter().filter(|name| name.generation > Some(0)).map(|name| &name.base));
+    }
+    None
 }
 
 /// The latest step of this name, first among those of the same call; or all the steps that it called.
@@ -190,6 +228,7 @@ impl Expander<'_> {
         if !self.members.contains_key(name)
             && let Some(source) = self.library.member(name, &self.libraries).map_err(|why| at.error(why))?
         {
+            self.messages.extend(variables::unfollowed_directive(&source));
             self.members.insert(name.into(), cards::read(&source, &mut self.messages).into());
         }
         Ok(self.members.get(name).cloned())
@@ -242,19 +281,7 @@ impl Expander<'_> {
             "JOB" if !self.drafts.is_empty() => {
                 return Err(at.error("a second job starts here").help("give each job its own file"));
             }
-            "JOB" => {
-                for (key, text) in split(&self.replaced(statement, frame)?) {
-                    match key.as_str() {
-                        "COND" => self.job.cond = self.cond(&text, at, 0, "")?,
-                        "RESTART" | "TYPRUN" if !matches!(text.as_str(), "*" | "HOLD") => {
-                            let error = at.error(format!("{key} is not supported"));
-                            return Err(error
-                                .help("remove it; --step and --skip choose steps, and --check runs none"));
-                        }
-                        _ => {}
-                    }
-                }
-            }
+            "JOB" => self.job_statement(statement, frame)?,
             "EXEC" if self.drafts.len() >= MOST_STEPS => {
                 return Err(at.error(format!("a job has {MOST_STEPS} steps at most")));
             }
@@ -302,49 +329,67 @@ impl Expander<'_> {
         Ok(())
     }
 
+    fn job_statement(&mut self, statement: &Statement, frame: &Frame) -> Result<(), Diagnostic> {
+        let at = &statement.at;
+        for (key, text) in split(&self.replaced(statement, frame)?.to_uppercase()) {
+            match (key.as_str(), text.as_str()) {
+                ("COND", _) => self.job.cond = self.cond(&text, at, 0, "")?,
+                ("RESTART", "*") | ("TYPRUN", "HOLD" | "JCLHOLD") | ("JOBRC", "MAXRC") => {}
+                ("RESTART" | "TYPRUN", _) => {
+                    let error = at.error(format!("{key} is not supported"));
+                    return Err(
+                        error.help("remove it; --step and --skip choose steps, and --check runs none")
+                    );
+                }
+                ("JOBRC", "LASTRC") => self.job.code = JobCode::Last,
+                ("JOBRC", _) => {
+                    let step = unbracketed(&text).strip_prefix("STEP,");
+                    let step = step.ok_or_else(|| at.error("JOBRC is MAXRC, LASTRC or (STEP,name)"))?;
+                    self.code_step = Some((step.into(), at.clone()));
+                }
+                ("GDGBIAS", "STEP") => self.counts_by_step = Some(at.clone()),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
     fn dd(&mut self, statement: &Statement, frame: &mut Frame) -> Result<(), Diagnostic> {
-        let (operands, mut data) = (self.operands(statement, frame)?, statement.data.clone());
-        let has_symbols = operands.iter().any(|(key, _)| key == "SYMBOLS");
+        let operands = self.operands(statement, frame)?;
+        let mut data = statement.data.clone();
+        let has_symbols = self.is_scanned || operands.iter().any(|(key, _)| key == "SYMBOLS");
+        let continued = frame.last_dd.map(|(step, dd, _)| self.drafts[step].dds[dd].0.as_str());
+        let name = continued.filter(|_| statement.name.is_empty()).unwrap_or(&statement.name);
         if let Some(data) = data.as_mut().filter(|_| has_symbols || !self.supplied.is_empty()) {
             let value_of = |name: &str| {
                 let is_exported = self.exported.iter().any(|own| own == name || own == "*");
                 self.value_of(name, frame)
                     .filter(|_| has_symbols && (is_exported || self.supplied.contains_key(name)))
             };
-            let (mut lines, mut bytes) = (Vec::new(), self.replaced_bytes);
-            for line in data.lines.iter() {
-                let (text, number) = without_sequence_number(line);
-                let text = with_symbols(&self.with_variables(text), value_of);
-                lines.push(format!("{text:width$}{number}", width = if number.is_empty() { 0 } else { 72 }));
-                bytes += text.len() + 1;
+            let mut replaced = String::new();
+            let mut bytes = self.replaced_bytes;
+            for line in data.lines() {
+                // A short name may have a long value, so the size is checked before the line is made.
+                let most = line.len() + line.matches(['&', '%']).count() * LONGEST_VALUE;
+                let replace = |text: &str| with_symbols(&self.with_variables(text), value_of);
+                let line = (most <= MOST_REPLACED_BYTES).then(|| replaced_in_card(line, name, replace));
+                bytes += line.as_ref().map_or(most, |line| line.len() + 1);
                 if bytes > MOST_REPLACED_BYTES {
                     return Err(statement.at.error("in-stream data takes over 16 MiB with symbols replaced"));
                 }
+                replaced.extend([line.as_deref().unwrap_or_default(), "\n"]);
             }
-            (data.lines, self.replaced_bytes) = (lines.into(), bytes);
+            data.text = replaced.into();
+            self.replaced_bytes = bytes;
         }
         let marks: &[&str] = if has_symbols { &["%%", "&"] } else { &["%%"] };
-        let mut lines = data.iter().flat_map(|data| data.lines.iter());
-        self.messages.extend(lines.find_map(|line| left_unset(line, marks, &statement.at)));
-        self.place_dd(&statement.name, Written::new(statement.at.clone(), operands, data), frame)
+        let is_comment = |line: &&str| is_control_dd(name) && line.starts_with('*');
+        let lines = data.iter().flat_map(InStream::lines);
+        let unset = lines.filter(|line| !is_comment(line)).find_map(|line| first_unset(line, marks));
+        let warning = unset.map(|unset| left_unset(unset, &statement.at));
+        let written = Written { warning, ..Written::new(statement.at.clone(), operands, data) };
+        self.place_dd(&statement.name, written, frame)
     }
-}
-
-/// In a constant or in data, a symbol with no value would change the result unnoticed.
-fn left_unset(text: &str, marks: &[&str], at: &Place) -> Option<Diagnostic> {
-    let is_name = |name: &&str| name.starts_with(|first: char| first.is_ascii_uppercase() || first == '$');
-    let found = |mark: &&str| Some((mark.to_string(), text.split(mark).skip(1).map(name_at).find(is_name)?));
-    let (mark, name) = marks.iter().find_map(found)?;
-    let warning = at.warning(format!("{mark}{name} has no value here, and stays as it is written"));
-    Some(warning.help(format!("to replace it, add --set {name}=VALUE")))
-}
-
-/// A sequence number keeps its columns when the text before it changes in length.
-fn without_sequence_number(line: &str) -> (&str, &str) {
-    let parts = line.split_at_checked(72).filter(|(text, number)| {
-        text.ends_with(' ') && number.len() == 8 && number.bytes().all(|byte| byte.is_ascii_digit())
-    });
-    parts.map_or((line, ""), |(text, number)| (text.trim_end(), number))
 }
 
 pub(super) fn symbol((name, value): Operand, at: &Place) -> Result<(String, String), Diagnostic> {

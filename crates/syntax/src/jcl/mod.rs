@@ -11,11 +11,13 @@ mod expand;
 mod model;
 mod operands;
 mod procedure;
+mod variables;
 
 pub use condition::{Comparison, Cond, Expression, Outcome};
 pub use expand::{Library, parse_job};
 pub use model::*;
 pub(crate) use operands::{split, sublist, unquoted};
+pub use variables::is_control_dd;
 
 use crate::Source;
 

@@ -26,7 +26,21 @@ pub struct Job {
     pub cond: Cond,
     /// The expression of each IF, and the number of steps before it.
     pub ifs: Vec<(Expression, usize)>,
+    /// The JOB statement's JOBRC.
+    pub code: JobCode,
+    /// Those that belong to no one step.
     pub warnings: Vec<Diagnostic>,
+}
+
+/// Which step's code is the job's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum JobCode {
+    #[default]
+    Highest,
+    /// That of the last step that ran.
+    Last,
+    /// That of this step if it ran, and otherwise the highest.
+    Step(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -40,6 +54,8 @@ pub struct JobStep {
     /// Each IF around it, and whether the step is in its THEN.
     pub guards: Vec<(usize, bool)>,
     pub dds: Vec<Dd>,
+    /// They matter only if the step runs.
+    pub warnings: Vec<Diagnostic>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,6 +78,11 @@ pub struct Allocation {
     pub status: Status,
     /// `None` leaves things as they were: a new data set is deleted, and an old one kept.
     pub disposition: Option<Disposition>,
+    /// The third part of DISP.
+    pub after_abend: Option<Disposition>,
+    pub organisation: Organisation,
+    /// Whether it is a z/OS UNIX file whose records are lines.
+    pub is_text: bool,
     pub recfm: Option<String>,
     pub lrecl: Option<usize>,
     /// Where the attributes that it does not give come from.
@@ -74,6 +95,17 @@ pub struct Allocation {
 pub enum Like {
     Dd(usize, String),
     DataSet(Name),
+    /// `DCB=NAME`, which for a generation is often a model with no attributes.
+    Model(Name),
+}
+
+/// What a DD's operands say that its data set is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Organisation {
+    #[default]
+    Unstated,
+    Sequential,
+    Vsam,
 }
 
 #[derive(Clone, Debug)]
@@ -81,6 +113,8 @@ pub enum Target {
     InStream(InStream),
     Dummy,
     Sysout,
+    /// `SYSOUT=(A,INTRDR)`: what is written to it is submitted as a job.
+    InternalReader,
     /// `&&NAME`, or `STEP.DD` for a data set with no name.
     Temporary(String),
     Named(Name),
@@ -115,13 +149,23 @@ pub enum Disposition {
 pub struct InStream {
     pub file: String,
     pub first_line: usize,
-    pub lines: Arc<[String]>,
+    /// Each line ends in a line feed.
+    pub text: Arc<str>,
 }
 
 impl InStream {
+    /// Without their trailing blanks.
+    pub fn lines(&self) -> impl Iterator<Item = &str> {
+        self.text.split_terminator('\n')
+    }
+
     /// As text whose lines have the numbers that they have in the job.
     pub fn source(&self) -> Source {
-        Source::new(&self.file, "\n".repeat(self.first_line.saturating_sub(1)) + &self.lines.join("\n"))
+        Source::new(
+            &self.file,
+            "\n".repeat(self.first_line.saturating_sub(1))
+                + self.text.strip_suffix('\n').unwrap_or(&self.text),
+        )
     }
 }
 
@@ -133,7 +177,19 @@ impl JobStep {
 
 impl Allocation {
     pub fn of(at: Place, target: Target, status: Status) -> Self {
-        Self { at, target, status, disposition: None, recfm: None, lrecl: None, like: None, same_as: None }
+        Self {
+            at,
+            target,
+            status,
+            disposition: None,
+            after_abend: None,
+            organisation: Organisation::Unstated,
+            is_text: false,
+            recfm: None,
+            lrecl: None,
+            like: None,
+            same_as: None,
+        }
     }
 }
 
@@ -166,6 +222,7 @@ impl fmt::Display for Target {
             Self::InStream(_) => f.write_str("in-stream data"),
             Self::Dummy => f.write_str("DUMMY"),
             Self::Sysout => f.write_str("SYSOUT"),
+            Self::InternalReader => f.write_str("INTRDR"),
             Self::Temporary(name) | Self::Foreign(name) => f.write_str(name),
             Self::Named(name) => name.fmt(f),
         }

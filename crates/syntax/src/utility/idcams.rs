@@ -1,13 +1,13 @@
 //! IDCAMS commands.
 
+use crate::columns::{CARD_WIDTH, LAST_COLUMN, has_sequence_field};
 use crate::jcl::{Comparison, Name, Place};
 use crate::source::Cell;
 use crate::{Diagnostic, Diagnostics, Source, Span};
 
-const LAST_COLUMN: usize = 72;
 const DEEPEST: usize = 20;
-const DELETE_OPTIONS: &str =
-    "PURGE PRG NOPURGE NPRG NONVSAM NVSAM SCRATCH SCR CLUSTER CL ERASE ERAS NOERASE NERAS NOFORCE NFRC";
+/// These concern retention periods and the space on a volume.
+const DELETE_OPTIONS: &str = "PURGE PRG NOPURGE NPRG SCRATCH SCR ERASE ERAS NOERASE NERAS NOFORCE NFRC";
 
 #[derive(Clone, Debug)]
 pub enum Command {
@@ -15,15 +15,10 @@ pub enum Command {
     Delete {
         at: Place,
         names: Vec<Name>,
+        entries: Entries,
         force: bool,
     },
-    Repro {
-        at: Place,
-        from: End,
-        to: End,
-        skip: u64,
-        count: Option<u64>,
-    },
+    Repro(Repro),
     DefineGroup {
         at: Place,
         name: Name,
@@ -41,6 +36,29 @@ pub enum Command {
         then: Vec<Command>,
         otherwise: Vec<Command>,
     },
+}
+
+/// The kind of entry that a DELETE is for. It leaves any other alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entries {
+    Any,
+    NonVsam,
+    Clusters,
+    Groups,
+}
+
+/// A copy of records.
+#[derive(Clone, Debug)]
+pub struct Repro {
+    pub at: Place,
+    pub from: End,
+    pub to: End,
+    pub skip: u64,
+    pub count: Option<u64>,
+    /// Whether a record takes the place of one with its key, in a cluster.
+    pub replaces: bool,
+    /// Whether a cluster is emptied first.
+    pub reuses: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -68,9 +86,10 @@ struct Parser<'a> {
 type Parsed<T> = Result<T, Diagnostic>;
 
 pub fn parse_idcams(source: &Source) -> Result<Vec<Command>, Diagnostics> {
+    super::check_size(source)?;
     let mut parser = Parser { source, words: words(source), last: Span::default() };
     let (mut commands, mut errors) = (Vec::new(), Vec::new());
-    while !parser.words.is_empty() {
+    while !parser.words.is_empty() && errors.len() < super::MOST_ERRORS {
         match parser.command(0) {
             Ok(found) => commands.extend(found),
             Err(error) => {
@@ -88,8 +107,18 @@ pub fn parse_idcams(source: &Source) -> Result<Vec<Command>, Diagnostics> {
 fn words(source: &Source) -> Vec<(String, Span)> {
     let (mut text, mut in_comment) = (Vec::<Cell>::new(), false);
     for line in source.lines() {
-        let mut cells = line.cells(1);
-        if cells.len() == 80 {
+        // A blank line ends a continued command, and is otherwise nothing.
+        if line.text.trim().is_empty() && (in_comment || text.last().is_none_or(|last| last.character == ';'))
+        {
+            continue;
+        }
+        // A tab is one blank, unless tab stops put a sequence number in its place.
+        let mut cells = line.cells(8);
+        if cells.len() != CARD_WIDTH || !has_sequence_field(&cells) {
+            cells = line.cells(1);
+        }
+        let ends_at_margin = cells.len() == CARD_WIDTH && " -+".contains(cells[LAST_COLUMN - 1].character);
+        if ends_at_margin || has_sequence_field(&cells) {
             cells.truncate(LAST_COLUMN);
         }
         let (mut kept, mut rest) = (Vec::new(), &cells[..]);
@@ -235,7 +264,9 @@ impl Parser<'_> {
     }
 
     fn delete(&mut self, at: Place) -> Parsed<Command> {
-        let (is_list, mut force) = (self.eat("("), false);
+        let is_list = self.eat("(");
+        let mut force = false;
+        let mut entries = Entries::Any;
         let mut names = vec![self.name()?];
         while is_list && !self.eat(")") {
             names.push(self.name()?);
@@ -243,16 +274,20 @@ impl Parser<'_> {
         while let Some(word) = self.operand() {
             match word.as_str() {
                 "FORCE" | "FRC" => force = true,
-                "GDG" | "GENERATIONDATAGROUP" => {}
+                "GDG" | "GENERATIONDATAGROUP" => entries = Entries::Groups,
+                "NONVSAM" | "NVSAM" => entries = Entries::NonVsam,
+                "CLUSTER" | "CL" => entries = Entries::Clusters,
                 _ if DELETE_OPTIONS.split(' ').any(|option| option == word) => {}
                 _ => return Err(self.unsupported(&word, "DELETE")),
             }
         }
-        Ok(Command::Delete { at, names, force })
+        Ok(Command::Delete { at, names, entries, force })
     }
 
     fn repro(&mut self, at: Place) -> Parsed<Command> {
         let (mut from, mut to, mut skip, mut count) = (None, None, 0, None);
+        let mut replaces = false;
+        let mut reuses = false;
         while let Some(word) = self.operand() {
             match word.as_str() {
                 "INFILE" | "IFILE" => from = Some(self.enclosed(|parser| Ok(End::Dd(parser.next())))?),
@@ -261,13 +296,15 @@ impl Parser<'_> {
                 "OUTDATASET" | "ODS" => to = Some(End::DataSet(self.enclosed(Self::name)?)),
                 "SKIP" => skip = self.enclosed(Self::number)?,
                 "COUNT" => count = Some(self.enclosed(Self::number)?),
-                "REPLACE" | "REP" | "NOREPLACE" | "NREP" | "REUSE" | "RUS" | "NOREUSE" | "NRUS" => {}
+                "REPLACE" | "REP" => replaces = true,
+                "REUSE" | "RUS" => reuses = true,
+                "NOREPLACE" | "NREP" | "NOREUSE" | "NRUS" => {}
                 _ => return Err(self.unsupported(&word, "REPRO")),
             }
         }
         let missing = || at.error("REPRO needs INFILE or INDATASET, and OUTFILE or OUTDATASET");
         let (from, to) = from.zip(to).ok_or_else(missing)?;
-        Ok(Command::Repro { at, from, to, skip, count })
+        Ok(Command::Repro(Repro { at, from, to, skip, count, replaces, reuses }))
     }
 
     fn define(&mut self, at: Place) -> Parsed<Command> {

@@ -1,10 +1,10 @@
 //! IEBGENER's GENERATE and RECORD statements.
 
+use crate::columns::{CARD_WIDTH, LAST_COLUMN, has_sequence_field};
 use crate::jcl::{split, sublist, unquoted};
-use crate::source::Cell;
+use crate::source::{Cell, Line};
 use crate::{Diagnostic, Diagnostics, Source, Span};
 
-const LAST_TEXT_COLUMN: usize = 71;
 const LONGEST_RECORD: usize = 32_760;
 const LONGEST_LITERAL: usize = 40;
 
@@ -20,11 +20,13 @@ pub struct Piece {
 
 /// With no pieces, the records are copied as they are.
 pub fn parse_iebgener(source: &Source) -> Result<Vec<Piece>, Diagnostics> {
+    super::check_size(source)?;
     let (mut pieces, mut errors) = (Vec::new(), Vec::new());
-    let cards =
-        source.lines().map(|line| line.cells(1).into_iter().take(LAST_TEXT_COLUMN).collect::<Vec<_>>());
-    let mut cards = cards.filter(|card| Cell::trim(card).first().is_some_and(|first| first.character != '*'));
-    while let Some(card) = cards.next() {
+    let mut cards = source
+        .lines()
+        .map(text_of)
+        .filter(|card| Cell::trim(card).first().is_some_and(|first| first.character != '*'));
+    while let Some(card) = cards.next().filter(|_| errors.len() < super::MOST_ERRORS) {
         let (span, text) = (Span::of(Cell::trim(&card)), Cell::text(&card));
         let is_labelled =
             !card[0].is_blank() && !text.starts_with("GENERATE ") && !text.starts_with("RECORD ");
@@ -37,7 +39,10 @@ pub fn parse_iebgener(source: &Source) -> Result<Vec<Piece>, Diagnostics> {
         let is_second = verb == "RECORD" && !pieces.is_empty();
         let result = split(&operands).into_iter().try_for_each(|(key, value)| match (verb, key.as_str()) {
             _ if is_second => Err("a second RECORD statement is not supported".into()),
-            ("GENERATE", "MAXFLDS" | "MAXLITS" | "MAXNAME" | "MAXGPS") | ("LABELS", "DATA") => Ok(()),
+            ("GENERATE", "MAXFLDS" | "MAXLITS" | "MAXNAME" | "MAXGPS") => Ok(()),
+            // A file has no user labels, but ONLY and INPUT change which records are written.
+            ("LABELS", "DATA") if matches!(value.as_str(), "YES" | "NO" | "ALL") => Ok(()),
+            ("LABELS", "DATA") => Err(format!("`LABELS DATA={value}` is not supported")),
             ("RECORD", "FIELD") => piece(&value).map(|piece| pieces.push(piece)),
             _ => Err(format!("`{verb} {key}` is not supported")),
         });
@@ -48,6 +53,16 @@ pub fn parse_iebgener(source: &Source) -> Result<Vec<Piece>, Diagnostics> {
         errors.extend(result.err().map(|why| Diagnostic::error(source, span, why).help(help)));
     }
     Diagnostics::check(errors).map(|()| pieces)
+}
+
+/// A card's columns before the mark in column 72. A line that was never a card is read whole.
+fn text_of(line: Line) -> Vec<Cell> {
+    let mut cells = line.cells(1);
+    let is_marked = cells.len() >= LAST_COLUMN && cells[LAST_COLUMN - 2].is_blank();
+    if cells.len() == LAST_COLUMN || has_sequence_field(&cells) || is_marked && cells.len() <= CARD_WIDTH {
+        cells.truncate(LAST_COLUMN - 1);
+    }
+    cells
 }
 
 fn first_word(text: &str) -> (&str, &str) {

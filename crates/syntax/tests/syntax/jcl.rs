@@ -22,7 +22,8 @@ fn a_parm_is_continued_inside_apostrophes_and_takes_symbols() {
 #[test]
 fn a_variable_with_no_value_in_a_constant_gives_a_warning() {
     let job = parse("//A EXEC PGM=SORT\n//SYSIN DD *\n OMIT COND=(1,6,CH,EQ,C'%%ODATE')").unwrap();
-    assert!(job.warnings[0].to_string().contains("--set ODATE="));
+    assert!(job.steps[0].warnings[0].to_string().contains("--set ODATE="));
+    assert!(job.steps[0].warnings[0].doubts_result());
 }
 
 #[test]
