@@ -1,5 +1,9 @@
 //! Turns the bytes of a source file into text whose lines end in `\n`, however it was saved.
 
+const CARD: usize = 80;
+/// The columns of a card that lie before its sequence number.
+const CARD_TEXT: usize = 72;
+
 /// Code page 037 to Latin-1, which has the same 256 characters.
 #[rustfmt::skip]
 const LATIN1_OF_037: [u8; 256] = [
@@ -35,14 +39,31 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
         _ if is_mostly_zero(bytes, 1) => utf16(bytes, u16::from_le_bytes),
         _ if is_mostly_zero(bytes, 0) => utf16(bytes, u16::from_be_bytes),
         _ if is_ebcdic(bytes) => ebcdic(bytes),
-        _ => eight_bit(bytes),
+        _ => as_cards(eight_bit(bytes)),
     }
+}
+
+/// Cards that were translated on their way off the mainframe, but were given no line ends. Read as one
+/// line, all but the first would be a remark.
+fn as_cards(text: String) -> String {
+    let cards = text.trim_end_matches(['\r', '\n', '\u{1A}']);
+    let length = cards.chars().count();
+    if length <= CARD || !length.is_multiple_of(CARD) || cards.contains(['\r', '\n', '\u{85}']) {
+        return text;
+    }
+    let has_padding = cards.chars().skip(CARD_TEXT - 1).step_by(CARD).any(|column| column == ' ');
+    if !has_padding {
+        return text;
+    }
+    let ends = (1..).map(|column: usize| column.is_multiple_of(CARD).then_some('\n'));
+    cards.chars().zip(ends).flat_map(|(character, end)| [Some(character), end]).flatten().collect()
 }
 
 /// Gives every line end and every kind of blank one spelling, and drops what cannot be seen.
 pub(crate) fn normalise(text: &str) -> String {
     let text = text.trim_end_matches('\0');
-    let text = text.trim_end_matches(['\r', '\n']).strip_suffix('\u{1A}').unwrap_or(text);
+    let marked = text.trim_end_matches(['\r', '\n', ' ']).strip_suffix('\u{1A}');
+    let text = marked.map_or(text, |text| text.trim_end_matches('\u{1A}'));
     let mut clean = String::with_capacity(text.len());
     let mut characters = text.chars().peekable();
     while let Some(character) = characters.next() {
@@ -80,6 +101,8 @@ fn is_ebcdic(bytes: &[u8]) -> bool {
 }
 
 fn ebcdic(bytes: &[u8]) -> String {
+    // A transfer may add its end-of-file mark to any file.
+    let bytes = bytes.strip_suffix(&[0x1A]).unwrap_or(bytes);
     let character = |&byte: &u8| char::from(LATIN1_OF_037[usize::from(byte)]);
     // A source member of IBM i has a sequence number and a date before each line. Its colour
     // attributes can look like line ends.
@@ -91,7 +114,7 @@ fn ebcdic(bytes: &[u8]) -> String {
         return bytes.iter().map(character).collect();
     }
     let in_record = |byte| if matches!(byte, &(0x20..=0x3F)) { ' ' } else { character(byte) };
-    let records = bytes.chunks(member_length.unwrap_or(80));
+    let records = bytes.chunks(member_length.unwrap_or(CARD));
     records.flat_map(|record| record.iter().map(in_record).chain(['\n'])).collect()
 }
 
@@ -147,6 +170,14 @@ mod tests {
         let mut cards = [0x40; 160];
         (cards[1], cards[81]) = (0xC1, 0xC2);
         assert_eq!(Source::from_bytes("x", &cards).text(), format!("{:80}\n{:80}\n", " A", " B"));
+    }
+
+    #[test]
+    fn cards_with_no_line_ends_become_lines_in_ascii_too() {
+        let cards = format!("{:80}{:80}\u{1A}", " A", " B");
+        assert_eq!(Source::from_bytes("x", cards.as_bytes()).text(), format!("{:80}\n{:80}\n", " A", " B"));
+        let long = format!(" SORT {}", "A".repeat(154));
+        assert_eq!(Source::from_bytes("x", long.as_bytes()).text(), long);
     }
 
     #[test]

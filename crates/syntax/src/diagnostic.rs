@@ -51,7 +51,7 @@ impl Diagnostic {
             severity,
             source: source.clone(),
             span,
-            message,
+            message: shortened(message),
             label: None,
             notes: Vec::new(),
             helps: Vec::new(),
@@ -72,18 +72,18 @@ impl Diagnostic {
 
     /// Sets the text beside the caret.
     pub fn label(mut self, text: impl Into<String>) -> Diagnostic {
-        self.0.label = Some(text.into());
+        self.0.label = Some(shortened(text.into()));
         self
     }
 
     /// Adds a line that says what to write instead.
     pub fn help(mut self, text: impl Into<String>) -> Diagnostic {
-        self.0.helps.push(text.into());
+        self.0.helps.push(shortened(text.into()));
         self
     }
 
     pub fn note(mut self, text: impl Into<String>) -> Diagnostic {
-        self.0.notes.push(text.into());
+        self.0.notes.push(shortened(text.into()));
         self
     }
 
@@ -118,7 +118,7 @@ impl fmt::Display for Diagnostic {
         let Parts { severity, source, span, message, label, notes, helps, .. } = &*self.0;
         // Only the first line of the span is shown: margins make a longer excerpt hard to read.
         let (number, column) = source.line_column(*span);
-        let Excerpt { shown, caret } = Excerpt::new(source.line(number), *span);
+        let Excerpt { shown, caret } = Excerpt::new(source.line_at(span.start), *span);
         let shown_column = shown[..caret.start].chars().count() + 1;
         let caret = AnnotationKind::Primary.span(caret);
 
@@ -162,6 +162,14 @@ impl Excerpt {
 }
 
 impl std::error::Error for Diagnostic {}
+
+/// Keeps no more of a message than can be shown, however many there are.
+fn shortened(text: String) -> String {
+    match text.char_indices().nth(LONGEST_MESSAGE + 1) {
+        Some((end, _)) => text[..end].to_owned(),
+        None => text,
+    }
+}
 
 fn printable(text: &str) -> String {
     let mut shown: String = text.chars().take(LONGEST_MESSAGE).map(visible).collect();

@@ -5,6 +5,9 @@ use std::sync::Arc;
 
 use crate::decode;
 
+/// Lines are counted once for each block of so many bytes. An index of every line could outweigh the text.
+const BLOCK: usize = 1024;
+
 /// A named piece of source text whose lines end in `\n`. Cheap to clone.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Source(Arc<Contents>);
@@ -13,7 +16,8 @@ pub struct Source(Arc<Contents>);
 struct Contents {
     name: String,
     text: String,
-    line_starts: Vec<usize>,
+    /// The number of line ends before each block, and last that of all.
+    lines_before: Vec<usize>,
 }
 
 /// A range of bytes in [`Source::text`].
@@ -40,8 +44,12 @@ pub(crate) struct Line<'a> {
 impl Source {
     pub fn new(name: impl Into<String>, text: impl AsRef<str>) -> Source {
         let text = decode::normalise(text.as_ref());
-        let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        Source(Arc::new(Contents { name: name.into(), text, line_starts }))
+        let totals = text.as_bytes().chunks(BLOCK).scan(0, |total, block| {
+            *total += line_ends(block);
+            Some(*total)
+        });
+        let lines_before = [0].into_iter().chain(totals).collect();
+        Source(Arc::new(Contents { name: name.into(), text, lines_before }))
     }
 
     /// Decodes a file saved as UTF-8, UTF-16, UTF-32, Windows-1252 or EBCDIC (code page 037, as
@@ -61,19 +69,33 @@ impl Source {
     /// The line and column where a span starts, both from 1. Columns count characters.
     pub fn line_column(&self, span: Span) -> (usize, usize) {
         let start = self.text().floor_char_boundary(span.start);
-        let line = self.0.line_starts.partition_point(|&line_start| line_start <= start);
-        (line, self.text()[self.0.line_starts[line - 1]..start].chars().count() + 1)
+        let in_block = &self.text().as_bytes()[start / BLOCK * BLOCK..start];
+        let line = self.0.lines_before[start / BLOCK] + line_ends(in_block) + 1;
+        (line, self.text()[self.line_start(start)..start].chars().count() + 1)
     }
 
-    /// The line with this number, counted from 1.
-    pub(crate) fn line(&self, number: usize) -> Line<'_> {
-        let offset = self.0.line_starts.get(number - 1).copied().unwrap_or(self.text().len());
+    fn line_start(&self, offset: usize) -> usize {
+        self.text()[..self.text().floor_char_boundary(offset)].rfind('\n').map_or(0, |end| end + 1)
+    }
+
+    /// The line that holds this byte.
+    pub(crate) fn line_at(&self, offset: usize) -> Line<'_> {
+        let offset = self.line_start(offset);
         Line { text: self.text()[offset..].split('\n').next().unwrap_or_default(), offset }
     }
 
     pub(crate) fn lines(&self) -> impl Iterator<Item = Line<'_>> {
-        (1..=self.0.line_starts.len()).map(|number| self.line(number))
+        let mut next = 0;
+        self.text().split('\n').map(move |text| {
+            let offset = next;
+            next += text.len() + 1;
+            Line { text, offset }
+        })
     }
+}
+
+fn line_ends(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte == b'\n').count()
 }
 
 impl fmt::Debug for Source {

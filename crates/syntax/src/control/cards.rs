@@ -8,12 +8,14 @@
 
 use std::iter::Peekable;
 
+use super::columns;
+use super::lexer::{Lexer, Token};
+use super::limits::{Limit, Usage};
 use super::verb::Verb;
+use crate::columns::LAST_COLUMN;
 use crate::source::{Cell, Line};
 use crate::{Diagnostic, Source, Span, suggest};
 
-const LAST_TEXT_COLUMN: usize = 71;
-const CARD_WIDTH: usize = 80;
 /// Text that was broken at column 71 resumes in this column at the latest.
 const RESUME_COLUMN: usize = 16;
 
@@ -21,20 +23,35 @@ pub(super) struct Statement {
     pub verb: Verb,
     pub verb_span: Span,
     /// `None` if they could not be read, which has been reported.
-    pub operands: Option<Vec<Cell>>,
+    pub operands: Option<Vec<Token>>,
 }
 
-struct Card {
-    text: Vec<Cell>,
+/// Places in a card are offsets in its `text`.
+struct Card<'a> {
+    /// Up to column 71.
+    text: &'a str,
+    offset: usize,
+    /// Where column 16 is.
+    resume: usize,
     /// What stands in column 72.
     mark: Option<Cell>,
 }
 
 /// With `has_options`, a line that starts with no verb holds the operands of an OPTION statement.
-pub(super) fn read(source: &Source, has_options: bool, errors: &mut Vec<Diagnostic>) -> Vec<Statement> {
-    let mut cards = source.lines().map(Card::new).filter(|card| !card.is_comment()).peekable();
+pub(super) fn read(
+    source: &Source,
+    has_options: bool,
+    usage: &mut Usage,
+    errors: &mut Vec<Diagnostic>,
+) -> Vec<Statement> {
+    let lines = source.lines().filter(|line| !line.text.is_empty() && !line.text.starts_with('*'));
+    let mut cards = lines.map(Card::new).filter(|card| !card.text.trim_start().is_empty()).peekable();
+    let mut lexer = Lexer::new(source, usage);
     let mut statements = Vec::new();
     while let Some(card) = cards.next() {
+        if lexer.usage.is_over(errors) {
+            break;
+        }
         if card.starts_with("/*") {
             errors.extend(cards.find(|card| !card.starts_with("/*") && !card.starts_with("//")).map(
                 |next| {
@@ -59,19 +76,20 @@ pub(super) fn read(source: &Source, has_options: bool, errors: &mut Vec<Diagnost
         }
         if has_options && !card.starts_with_verb() {
             let (start, verb_span) = (card.next_text(0), card.first_word_span());
-            let operands = operands(source, card, start, &mut cards).map_err(|error| errors.push(error)).ok();
+            let operands =
+                operands(&mut lexer, card, start, &mut cards).map_err(|error| errors.push(error)).ok();
             statements.push(Statement { verb: Verb::Option, verb_span, operands });
             continue;
         }
         let Some(verb_at) = card.verb_position() else { continue };
         let word = card.word(verb_at);
         let start = card.next_text(verb_at + word.len());
-        let (verb, verb_span) = (Verb::named(&Cell::text(word)), Span::of(word));
+        let (verb, verb_span) = (Verb::named(word), card.word_span(verb_at));
         if verb == Some(Verb::End) {
             break;
         }
-        let unknown = verb.is_none().then(|| unknown_verb(source, &card, word));
-        let operands = operands(source, card, start, &mut cards);
+        let unknown = verb.is_none().then(|| unknown_verb(source, &card, verb_at));
+        let operands = operands(&mut lexer, card, start, &mut cards);
         match verb {
             Some(verb) => {
                 let operands = operands.map_err(|error| errors.push(error)).ok();
@@ -83,42 +101,52 @@ pub(super) fn read(source: &Source, has_options: bool, errors: &mut Vec<Diagnost
     statements
 }
 
-fn unknown_verb(source: &Source, card: &Card, word: &[Cell]) -> Diagnostic {
-    let label = card.word(0);
-    let word = if suggest(&Cell::text(label), Verb::names()).is_some() { label } else { word };
-    let text = Cell::text(word);
-    let error = Diagnostic::error(source, Span::of(word), format!("unknown statement `{text}`"));
+fn unknown_verb(source: &Source, card: &Card, verb_at: usize) -> Diagnostic {
+    let at = if suggest(card.word(0), Verb::names()).is_some() { 0 } else { verb_at };
+    let text = card.word(at);
+    let error = Diagnostic::error(source, card.word_span(at), format!("unknown statement `{text}`"));
     if text.contains(['=', ',', '(', ')']) {
         error.help("to continue a statement, end the line before this one with a comma")
-    } else if suggest(&text, Verb::names()).is_some() {
-        error.suggesting(&text, Verb::names())
+    } else if suggest(text, Verb::names()).is_some() {
+        error.suggesting(text, Verb::names())
     } else {
         error.help("a comment line has `*` in column 1")
     }
 }
 
 /// Collects the operands that begin at `start`, over as many cards as they take.
-fn operands(
-    source: &Source,
-    mut card: Card,
+fn operands<'a>(
+    lexer: &mut Lexer,
+    mut card: Card<'a>,
     mut start: usize,
-    cards: &mut Peekable<impl Iterator<Item = Card>>,
-) -> Result<Vec<Cell>, Diagnostic> {
-    let mut text: Vec<Cell> = Vec::new();
+    cards: &mut Peekable<impl Iterator<Item = Card<'a>>>,
+) -> Result<Vec<Token>, Diagnostic> {
+    let source = lexer.source;
+    lexer.usage.add(Limit::Statements, 1, source, card.first_word_span())?;
+    let mut tokens = Vec::new();
+    // The text since the last separator that ended a card.
+    let mut pieces = Vec::new();
     let mut open_quote = None;
     loop {
-        let mut end = start;
-        while let Some(&cell) = card.text.get(end).filter(|cell| open_quote.is_some() || !cell.is_blank()) {
-            if cell.character == '\'' {
-                open_quote = open_quote.xor(Some(cell));
+        let mut last = None;
+        for (at, character) in card.text[start..].char_indices() {
+            if open_quote.is_none() && character.is_whitespace() {
+                break;
             }
-            text.push(cell);
-            end += 1;
+            last = Some(Cell { character, offset: card.offset + start + at });
+            if character == '\'' {
+                open_quote = open_quote.xor(last);
+            }
         }
-        let separator = text.last().filter(|last| open_quote.is_none() && ",;:".contains(last.character));
-        let break_mark = card.mark.filter(|_| end == LAST_TEXT_COLUMN);
+        let end = last.map_or(start, |last| last.span().end - card.offset);
+        pieces.push(Span::new(card.offset + start, card.offset + end));
+        let separator = last.filter(|last| open_quote.is_none() && ",;:".contains(last.character));
+        let break_mark = card.mark.filter(|_| end == card.text.len());
         let continued_at = match (separator, break_mark, open_quote) {
-            (Some(&separator), ..) => separator,
+            (Some(separator), ..) => {
+                lexer.read(&std::mem::take(&mut pieces), &mut tokens)?;
+                separator
+            }
             (None, Some(mark), _) if ",;:()'".contains(mark.character) => {
                 return Err(Diagnostic::error(source, mark.span(), "the operands run into column 72")
                     .label("read as a continuation mark, not as text")
@@ -129,14 +157,17 @@ fn operands(
                 return Err(Diagnostic::error(source, quote.span(), "this constant is never closed")
                     .help("end it with `'`, and double any apostrophe inside it"));
             }
-            (None, None, None) => return skip_remark(source, &card, cards).map(|()| text),
+            (None, None, None) => {
+                skip_remark(source, &card, cards)?;
+                return lexer.read(&pieces, &mut tokens).map(|()| tokens);
+            }
         };
         let Some(next) = cards.next_if(|next| open_quote.is_some() || !next.starts_statement()) else {
             return Err(missing_continuation(source, continued_at, &card, end));
         };
         start = next.next_text(0);
         if separator.is_none() && open_quote.is_some() {
-            start = start.min(RESUME_COLUMN - 1);
+            start = start.min(next.resume);
         }
         card = next;
     }
@@ -153,10 +184,10 @@ fn missing_continuation(source: &Source, at: Cell, card: &Card, end: usize) -> D
 }
 
 /// A mark in column 72 after finished operands makes the next card a remark.
-fn skip_remark(
+fn skip_remark<'a>(
     source: &Source,
     card: &Card,
-    cards: &mut Peekable<impl Iterator<Item = Card>>,
+    cards: &mut Peekable<impl Iterator<Item = Card<'a>>>,
 ) -> Result<(), Diagnostic> {
     let mut mark = card.mark;
     while let Some(cell) = mark {
@@ -173,31 +204,23 @@ fn skip_remark(
     Ok(())
 }
 
-impl Card {
-    fn new(line: Line) -> Card {
-        // A tab is one blank, unless tab stops put a sequence number in its place.
-        let mut text = line.cells(8);
-        if text.len() != CARD_WIDTH || !is_sequence_field(&text) {
-            text = line.cells(1);
-        }
-        if text.len() > LAST_TEXT_COLUMN + 1 && !is_sequence_field(&text) {
-            // This was never a card, so its columns mean nothing and all of it is read.
-            return Card { text, mark: None };
-        }
-        let mark = text.get(LAST_TEXT_COLUMN).copied().filter(|cell| !cell.is_blank());
-        text.truncate(LAST_TEXT_COLUMN);
-        Card { text, mark }
-    }
-
-    fn is_comment(&self) -> bool {
-        match self.text.get(self.next_text(0)) {
-            None => true,
-            Some(first) => first.character == '*' && self.next_text(0) == 0,
-        }
+impl<'a> Card<'a> {
+    fn new(line: Line<'a>) -> Self {
+        let text = line.text.trim_end();
+        let is_short = text.len() < LAST_COLUMN && !text.contains('\t');
+        // The columns of a line that was never a card mean nothing, and all of it is read.
+        let Some(cells) = (!is_short).then(|| columns::of_card(line)).flatten() else {
+            let resume = text.char_indices().nth(RESUME_COLUMN - 1).map_or(text.len(), |(at, _)| at);
+            return Card { text, offset: line.offset, resume, mark: None };
+        };
+        let place =
+            |column: usize| cells.get(column - 1).map_or(text.len(), |cell| cell.offset - line.offset);
+        let mark = cells.get(LAST_COLUMN - 1).copied().filter(|cell| !cell.is_blank());
+        Card { text: &text[..place(LAST_COLUMN)], offset: line.offset, resume: place(RESUME_COLUMN), mark }
     }
 
     fn starts_with(&self, prefix: &str) -> bool {
-        Cell::text(self.word(0)).starts_with(prefix)
+        self.text.starts_with(prefix)
     }
 
     fn starts_with_verb(&self) -> bool {
@@ -210,14 +233,14 @@ impl Card {
     }
 
     fn is_verb(&self, at: usize) -> bool {
-        Verb::named(&Cell::text(self.word(at))).is_some()
+        Verb::named(self.word(at)).is_some()
     }
 
     /// Where the verb is, or `None` on a line with only a label.
     fn verb_position(&self) -> Option<usize> {
         let label = self.word(0);
         let after_label = self.next_text(label.len());
-        let is_operands = label.iter().any(|cell| "=,(".contains(cell.character));
+        let is_operands = label.contains(['=', ',', '(']);
         if (self.is_verb(0) || is_operands) && !self.is_verb(after_label) {
             return Some(0);
         }
@@ -225,26 +248,20 @@ impl Card {
     }
 
     fn next_text(&self, from: usize) -> usize {
-        from + self.text[from..].iter().take_while(|cell| cell.is_blank()).count()
+        self.text.len() - self.text[from..].trim_start().len()
     }
 
-    fn word(&self, from: usize) -> &[Cell] {
-        self.text[from..].split(|cell| cell.is_blank()).next().unwrap_or_default()
+    fn word(&self, from: usize) -> &'a str {
+        self.text[from..].split(char::is_whitespace).next().unwrap_or_default()
+    }
+
+    fn word_span(&self, from: usize) -> Span {
+        Span::new(self.offset + from, self.offset + from + self.word(from).len())
     }
 
     fn first_word_span(&self) -> Span {
-        Span::of(self.word(self.next_text(0)))
+        self.word_span(self.next_text(0))
     }
-}
-
-/// Whether what follows column 72 is a sequence number or change tag, and not more of the line.
-fn is_sequence_field(line: &[Cell]) -> bool {
-    let field = Cell::text(line.get(LAST_TEXT_COLUMN + 1..).unwrap_or_default());
-    let stands_apart = line.get(LAST_TEXT_COLUMN).is_some_and(|cell| cell.is_blank());
-    line.len() <= CARD_WIDTH
-        && field.contains(|character: char| character.is_ascii_digit())
-        && !field.contains([',', '(', ')', '\'', '='])
-        && (stands_apart || (line.len() == CARD_WIDTH && field.chars().all(char::is_alphanumeric)))
 }
 
 #[cfg(test)]
@@ -253,12 +270,13 @@ mod tests {
 
     fn statements(text: &str) -> Result<String, String> {
         let mut errors = Vec::new();
-        let statements = read(&Source::new("cards", text), false, &mut errors);
+        let statements = read(&Source::new("cards", text), false, &mut Usage::default(), &mut errors);
         if let Some(error) = errors.first() {
             return Err(error.message().to_owned());
         }
         let show = |found: &Statement| {
-            format!("{} {}", found.verb.name(), Cell::text(found.operands.as_deref().unwrap()))
+            let operands: String = found.operands.iter().flatten().map(|token| &*token.written).collect();
+            format!("{} {operands}", found.verb.name())
         };
         Ok(statements.iter().map(show).collect::<Vec<_>>().join("|"))
     }
@@ -275,6 +293,7 @@ mod tests {
             ("separators", " SORT A, x\n* no\n\n\tB;\n C:\n D".into(), "SORT A,B;C:D"),
             ("blank in quotes", " OMIT C'A, B''' x".into(), "OMIT C'A, B'''"),
             ("sequence numbers", format!("{:72}00000100\n{:72}00000200", " SORT A", ""), "SORT A"),
+            ("a tag with no digit", format!(" SORT A,\n{:72}ABCDEFGH\n B", ""), "SORT A,B"),
             ("tabs before a number", format!(" SORT A\n{}00000200", "\t".repeat(9)), "SORT A"),
             ("resumes in column 16", format!("{to_71}*00000100\n{:16}C'", ""), "OMIT C'AB C'"),
             ("resumes before 16", format!("{to_71}*\n  C'"), "OMIT C'ABC'"),

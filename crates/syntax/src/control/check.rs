@@ -1,6 +1,9 @@
 //! The rules between statements, which turn them into a step.
 
+use std::collections::HashSet;
+
 use super::gather::{Gathered, Raw, gather};
+use super::limits::MOST_MISTAKES;
 use super::statements::Statements;
 use super::verb::Verb;
 use super::{
@@ -34,22 +37,23 @@ pub fn parse_step(sources: Sources) -> Result<Step, Diagnostics> {
             .unwrap_or_else(|| (0..100).flat_map(numbered).flatten().collect()),
         false => vec![main.settings.input.clone().unwrap_or(format!("{prefix}IN"))],
     };
-    let (mut outfils, mut taken) = (std::mem::take(&mut main.outfils), Vec::new());
-    for Sourced { source, value: outfil } in &mut outfils {
+    let mut taken = HashSet::new();
+    for Sourced { source, value: outfil } in &mut main.outfils {
         if outfil.names.is_empty() {
             outfil.names.push(output.clone());
         }
         for name in &mut outfil.names {
             *name = if name == "*OUT" { output.clone() } else { name.replace('*', &prefix) };
-            if taken.contains(name) {
+            if !taken.insert(name.clone()) && checker.errors.len() < MOST_MISTAKES {
                 checker.errors.push(
                     Diagnostic::error(source, outfil.span, format!("OUTFIL names {name} twice"))
                         .help("give each output one OUTFIL"),
                 );
             }
-            taken.push(name.clone());
         }
     }
+    checker.locale(&main);
+    let outfils = std::mem::take(&mut main.outfils);
     let main = checker.task(main, None);
     Diagnostics::check(checker.errors)?;
     Ok(Step { join, main, inputs, output, outfils, warnings: checker.warnings })
@@ -208,6 +212,15 @@ impl Checker<'_> {
         if let Some(at) = main.settings.checkpoint.as_ref().filter(|_| is_join) {
             refuse(&at.source, at.value, "checkpoints (CKPT) cannot be used with JOINKEYS", "remove it");
         }
+        let sets_length = main.output_length.is_some() && (main.inrec.is_some() || main.outrec.is_some());
+        if let Some(at) = main.settings.nosolrf.as_ref().filter(|_| sets_length) {
+            refuse(
+                &at.source,
+                at.value,
+                "NOSOLRF is not supported with an output length in RECORD",
+                "remove one of them, and give the output an LRECL",
+            );
+        }
         let dupkeys = self.raws.iter().find(|raw| raw.verb == Verb::Dupkeys);
         if let Some(raw) = dupkeys.filter(|_| main.order.is_none() && self.errors.is_empty()) {
             self.errors.push(raw.error("DUPKEYS cannot be used in a copy").help("give SORT or MERGE keys"));
@@ -233,6 +246,17 @@ impl Checker<'_> {
                     "XSUM and XDUP are not supported on a side of a join",
                 ));
             }
+            if let Some((name, at)) = &found.settings.for_main_task {
+                let error = Diagnostic::error(
+                    &at.source,
+                    at.value,
+                    format!("{name} is not supported on a side of a join"),
+                );
+                self.errors.push(
+                    error.help("a side reads the DD that its JOINKEYS statement names, and has no output"),
+                );
+            }
+            self.locale(&found);
             found.duplicates.take_if(|_| side.order != InputOrder::Unsorted);
             self.task(found, Some(side))
         });
@@ -240,12 +264,13 @@ impl Checker<'_> {
         Some(JoinJob { sides, subtasks, keep, reformat: main.reformat.take() })
     }
 
-    fn task(&mut self, found: Statements, side: Option<&JoinSide>) -> Task {
-        let Statements { filter, inrec, order, duplicates, outrec, altseq, record, settings, .. } = found;
-        let sort_keys = || order.iter().flat_map(|order| &order.keys).map(|key| key.field);
-        let has_text = filter.iter().any(|filter| compares_text(filter))
-            || sort_keys().any(|key| key.format == Format::Ch);
-        if let Some(at) = settings.locale.as_ref().filter(|_| has_text) {
+    /// LOCALE governs the sort, INCLUDE and OMIT, and those of OUTFIL.
+    fn locale(&mut self, found: &Statements) {
+        let Some(at) = &found.settings.locale else { return };
+        let of_outfils = found.outfils.iter().filter_map(|outfil| outfil.filter.as_ref());
+        let mut filters = found.filter.as_deref().into_iter().chain(of_outfils);
+        let mut keys = found.order.iter().flat_map(|order| &order.keys);
+        if filters.any(compares_text) || keys.any(|key| key.field.format == Format::Ch) {
             let error = Diagnostic::error(
                 &at.source,
                 at.value,
@@ -253,6 +278,11 @@ impl Checker<'_> {
             );
             self.errors.push(error.help("remove LOCALE to compare the bytes; it never affects join keys"));
         }
+    }
+
+    fn task(&mut self, found: Statements, side: Option<&JoinSide>) -> Task {
+        let Statements { filter, inrec, order, duplicates, outrec, altseq, record, settings, .. } = found;
+        let sort_keys = || order.iter().flat_map(|order| &order.keys).map(|key| key.field);
         if let Some(duplicates) = &duplicates {
             let join_keys = side.iter().flat_map(|side| &side.keys).map(|key| (key.position, key.length));
             self.overlaps(
@@ -269,7 +299,7 @@ impl Checker<'_> {
     fn overlaps(&mut self, duplicates: &Sourced<Duplicates>, mut taken: Vec<(usize, usize)>) {
         for &(_, Field { span, position, length, .. }) in &duplicates.fields {
             if taken.iter().any(|&(start, size)| start < position + length && position < start + size) {
-                self.errors.push(Diagnostic::error(
+                return self.errors.push(Diagnostic::error(
                     &duplicates.source,
                     span,
                     "this field overlaps a key or another summed field",

@@ -1,6 +1,9 @@
 //! A cursor over the tokens of one statement, with the grammar that all statements share.
 
+use std::borrow::Cow;
+
 use super::lexer::{Kind, Token};
+use super::limits::{Limit, Usage};
 use super::verb::Verb;
 use super::{Dialect, Format, RunDate};
 use crate::diagnostic::alternatives;
@@ -22,12 +25,15 @@ pub(super) struct Cursor<'a> {
     pub run_date: RunDate,
     /// Mistakes that did not stop the parse of this statement.
     pub errors: Vec<Diagnostic>,
-    tokens: Vec<Token>,
+    pub usage: Usage,
+    /// The greatest FIXLEN so far.
+    pub longest_parsed: usize,
+    tokens: Cow<'a, [Token]>,
     next: usize,
 }
 
 impl<'a> Cursor<'a> {
-    pub fn new(source: &'a Source, verb: Verb, verb_span: Span, tokens: Vec<Token>) -> Self {
+    pub fn new(source: &'a Source, verb: Verb, verb_span: Span, tokens: Cow<'a, [Token]>) -> Self {
         Cursor {
             source,
             verb,
@@ -35,6 +41,8 @@ impl<'a> Cursor<'a> {
             dialect: Dialect::default(),
             run_date: RunDate::default(),
             errors: Vec::new(),
+            usage: Usage::default(),
+            longest_parsed: 0,
             tokens,
             next: 0,
         }
@@ -81,11 +89,11 @@ impl<'a> Cursor<'a> {
 
     /// The span of the next token, or the place after the last.
     pub fn span(&self) -> Span {
-        self.tokens.get(self.next).map_or_else(|| self.previous_span().after(), |token| token.span)
+        self.tokens.get(self.next).map_or_else(|| self.previous_span().after(), Token::span)
     }
 
     pub fn previous_span(&self) -> Span {
-        self.tokens[..self.next].last().map_or(self.verb_span, |token| token.span)
+        self.tokens[..self.next].last().map_or(self.verb_span, Token::span)
     }
 
     /// From `start` to the last token taken.
@@ -95,6 +103,12 @@ impl<'a> Cursor<'a> {
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error(self.source, span, message)
+    }
+
+    /// Counts what has just been read against a limit.
+    pub fn spend(&mut self, limit: Limit, amount: usize) -> Parsed<()> {
+        let span = self.previous_span();
+        self.usage.add(limit, amount, self.source, span)
     }
 
     pub fn unsupported(&self, span: Span, what: &str) -> Diagnostic {
@@ -122,6 +136,21 @@ impl<'a> Cursor<'a> {
         let text = self.peek_word(0).ok_or_else(|| self.expected(what))?.to_owned();
         self.advance(1);
         Ok(Word { text, span: self.previous_span() })
+    }
+
+    /// The keyword of an operand inside parentheses. `seen` holds those before it, and `rivals` exclude each other.
+    pub fn inner_operand(&mut self, what: &str, seen: &mut Vec<String>, rivals: &[&str]) -> Parsed<Word> {
+        let name = self.word(what)?;
+        let is_rival = |word: &str| rivals.contains(&word);
+        if seen.contains(&name.text) {
+            return Err(self.error(name.span, format!("{} is given twice", name.text)));
+        }
+        if let Some(earlier) = seen.iter().find(|earlier| is_rival(earlier) && is_rival(&name.text)) {
+            let error = self.error(name.span, format!("{earlier} and {} cannot both be given", name.text));
+            return Err(error.help("keep one of them"));
+        }
+        seen.push(name.text.clone());
+        Ok(name)
     }
 
     /// One of a fixed set of words.
@@ -223,10 +252,12 @@ impl<'a> Cursor<'a> {
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         let is_enclosed = self.at(&Kind::Open) || self.peek(1) == Some(&Kind::Open);
         self.value(|cursor| {
-            let mut items = vec![item(cursor)?];
-            while is_enclosed && cursor.eat(&Kind::Comma) {
+            let mut items = Vec::new();
+            while items.is_empty() || (is_enclosed && cursor.eat(&Kind::Comma)) {
                 items.push(item(cursor)?);
+                cursor.spend(Limit::Items, 1)?;
             }
+            items.shrink_to_fit();
             Ok(items)
         })
     }
@@ -275,6 +306,9 @@ impl<'a> Cursor<'a> {
             });
             if let Err(error) = result {
                 self.errors.push(error);
+                if self.usage.is_over(&self.errors) {
+                    return seen;
+                }
                 self.skip_operand(start);
             }
             if !self.eat(&Kind::Comma) {

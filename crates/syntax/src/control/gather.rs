@@ -1,14 +1,19 @@
 //! Gathers the statements of a step from its sources, and parses them in the order of processing, so
 //! that a layout's field names can follow the record.
 
+use std::collections::HashSet;
+
 use super::cursor::Cursor;
-use super::lexer::{self, Kind, Token};
+use super::lexer::{Kind, Lexer, Token};
+use super::limits::Usage;
 use super::statements::Statements;
 use super::symbols::{self, Symbols};
 use super::verb::Verb;
 use super::{Dialect, NamedField, RunDate, Side, cards};
-use crate::source::Cell;
 use crate::{Diagnostic, Source, Span};
+
+/// That of a PARMDD data set.
+const LONGEST_PARM: usize = 32_760;
 
 /// What a step's statements depend on beside its SYSIN.
 pub trait Environment {
@@ -63,14 +68,20 @@ pub(super) struct Gathered {
 struct Reader<'a> {
     sources: Sources<'a>,
     symbols: Symbols,
+    usage: Usage,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
 }
 
 /// A reader that knows the symbols, and the options of the PARM.
 fn start(sources: Sources) -> (Reader, Option<Raw>) {
-    let mut reader =
-        Reader { sources, symbols: Symbols::default(), errors: Vec::new(), warnings: Vec::new() };
+    let mut reader = Reader {
+        sources,
+        symbols: Symbols::default(),
+        usage: Usage::default(),
+        errors: Vec::new(),
+        warnings: Vec::new(),
+    };
     let parm = sources.parm.and_then(|parm| reader.parm(parm));
     if let Some(names) = sources.environment.control("SYMNAMES") {
         reader.symbols.read(&names, &mut reader.errors);
@@ -89,9 +100,9 @@ pub(super) fn gather(sources: Sources) -> Gathered {
     raws.extend(parm);
     for source in ["$ORTPARM", "DFSPARM"].into_iter().filter_map(|name| sources.environment.control(name)) {
         let overriding = reader.read(&source, true);
+        let overridden: HashSet<_> = overriding.iter().map(Raw::identity).collect();
         raws.retain(|raw| {
-            matches!(raw.verb, Verb::Option | Verb::Debug)
-                || !overriding.iter().any(|other| raw.yields_to(other))
+            matches!(raw.verb, Verb::Option | Verb::Debug) || !overridden.contains(&raw.identity())
         });
         raws.extend(overriding);
     }
@@ -100,8 +111,10 @@ pub(super) fn gather(sources: Sources) -> Gathered {
 
     let (mut sides, mut subtasks) =
         ([Vec::new(), Vec::new()], [Statements::default(), Statements::default()]);
-    for raw in raws.iter().filter(|raw| raw.verb == Verb::Joinkeys) {
-        let side = raw.side();
+    for side in Side::BOTH {
+        let Some(raw) = raws.iter().find(|raw| raw.verb == Verb::Joinkeys && raw.side() == side) else {
+            continue;
+        };
         let dd_name = raw.value_of(&side.to_string()).map_or(format!("SORTJN{side}"), str::to_owned);
         sides[side.index()] = sources.environment.fields(&dd_name, raw.says_variable());
         subtasks[side.index()] = reader.subtask(raw, &mut sides[side.index()]);
@@ -124,6 +137,7 @@ pub(super) fn gather(sources: Sources) -> Gathered {
         }
         match (raw.verb, &main.reformat, main.keep) {
             (Verb::Reformat, Some(reformat), _) => fields = symbols::joined_fields(reformat, &sides),
+            (Verb::Outfil, ..) => {}
             (Verb::Join, _, Some(keep)) if keep.unpaired_f1 != keep.unpaired_f2 => {
                 fields = sides[usize::from(keep.unpaired_f2)].clone()
             }
@@ -133,6 +147,7 @@ pub(super) fn gather(sources: Sources) -> Gathered {
             _ => {}
         }
     }
+    let is_whole = is_whole && !reader.usage.is_over(&reader.errors);
     Gathered { raws, main, subtasks, is_whole, errors: reader.errors, warnings: reader.warnings }
 }
 
@@ -158,15 +173,12 @@ impl Raw {
         if is_second { Side::F2 } else { Side::F1 }
     }
 
-    fn yields_to(&self, other: &Raw) -> bool {
-        self.verb.family() == other.verb.family()
-            && match self.verb {
-                Verb::Joinkeys => self.side() == other.side(),
-                Verb::Outfil => {
-                    ["FNAMES", "FILES"].iter().all(|name| self.value_of(name) == other.value_of(name))
-                }
-                _ => true,
-            }
+    /// A statement overrides one that has the same.
+    fn identity(&self) -> (Verb, Option<Side>, [Option<&str>; 2]) {
+        let side = (self.verb == Verb::Joinkeys).then(|| self.side());
+        let outputs = ["FNAMES", "FILES"]
+            .map(|name| (self.verb == Verb::Outfil).then(|| self.value_of(name)).flatten());
+        (self.verb.family(), side, outputs)
     }
 }
 
@@ -174,28 +186,23 @@ impl Reader<'_> {
     /// The statements of one source, without repeats. `has_options` lets a line hold bare options.
     fn read(&mut self, source: &Source, has_options: bool) -> Vec<Raw> {
         let mut raws: Vec<Raw> = Vec::new();
+        // The first statement of each family that may not repeat, with its line.
+        let mut firsts: Vec<(Verb, usize)> = Vec::new();
         for cards::Statement { verb, verb_span: span, operands } in
-            cards::read(source, has_options, &mut self.errors)
+            cards::read(source, has_options, &mut self.usage, &mut self.errors)
         {
             let may_repeat =
                 matches!(verb, Verb::Joinkeys | Verb::Outfil) || (has_options && verb == Verb::Option);
-            let Some(earlier) = raws.iter().find(|raw| raw.verb.family() == verb.family() && !may_repeat)
+            let Some(&(earlier, line)) = firsts.iter().find(|(first, _)| first.family() == verb.family())
             else {
-                raws.push(Raw {
-                    source: source.clone(),
-                    verb,
-                    span,
-                    tokens: operands.map(|cells| lexer::tokens(&cells)),
-                });
+                firsts.extend((!may_repeat).then(|| (verb, source.line_column(span).0)));
+                raws.push(Raw { source: source.clone(), verb, span, tokens: operands });
                 continue;
             };
-            let line = source.line_column(earlier.span).0;
             let message =
-                format!("{} cannot follow the {} statement on line {line}", verb.name(), earlier.verb.name());
-            if self.sources.dialect == Dialect::Dfsort
-                && verb != Verb::Dupkeys
-                && earlier.verb != Verb::Dupkeys
-            {
+                format!("{} cannot follow the {} statement on line {line}", verb.name(), earlier.name());
+            if self.sources.dialect == Dialect::Dfsort && verb != Verb::Dupkeys && earlier != Verb::Dupkeys {
+                // The result is DFSORT's, which also only warns.
                 self.warnings.push(
                     Diagnostic::warning(source, span, message).note("as in DFSORT, only the first is used"),
                 );
@@ -208,23 +215,37 @@ impl Reader<'_> {
 
     /// Defines each JPn, and gives the other options as one OPTION statement.
     fn parm(&mut self, source: &Source) -> Option<Raw> {
-        let cells: Vec<Cell> = source.lines().flat_map(|line| line.cells(1)).collect();
-        let (mut quoted, mut options) = (false, Vec::<Cell>::new());
-        for part in cells.split_inclusive(|cell| {
-            quoted ^= cell.character == '"';
-            cell.character == ',' && !quoted
+        let all = source.text();
+        if all.len() > LONGEST_PARM {
+            self.errors.push(Diagnostic::error(source, Span::default(), "a PARM has at most 32,760 bytes"));
+            return None;
+        }
+        let mut quoted = false;
+        let mut options = Vec::new();
+        let mut next = 0;
+        for part in all.split_inclusive(|character| {
+            quoted ^= character == '"';
+            character == ',' && !quoted
         }) {
-            let text = Cell::text(Cell::trim(part));
+            let start = next + part.len() - part.trim_start().len();
+            let text = part.trim();
+            next += part.len();
             match text.trim_end_matches(',').strip_suffix('"').and_then(|text| text.split_once('"')) {
                 Some((name, text)) if matches!(name.as_bytes(), [b'J', b'P', b'0'..=b'9']) => {
                     self.symbols.define_text(name, text)
                 }
-                _ => options.extend(Cell::trim(part)),
+                _ => options.push(Span::new(start, start + text.len())),
             }
         }
-        options.pop_if(|cell| cell.character == ',');
-        let span = options.first()?.span();
-        Some(Raw { source: source.clone(), verb: Verb::Option, span, tokens: Some(lexer::tokens(&options)) })
+        let mut tokens = Vec::new();
+        self.errors.extend(Lexer::new(source, &mut self.usage).read(&options, &mut tokens).err());
+        tokens.pop_if(|token| token.kind == Kind::Comma);
+        Some(Raw {
+            source: source.clone(),
+            verb: Verb::Option,
+            span: tokens.first()?.span(),
+            tokens: Some(tokens),
+        })
     }
 
     fn subtask(&mut self, joinkeys: &Raw, fields: &mut Vec<NamedField>) -> Statements {
@@ -255,10 +276,17 @@ impl Reader<'_> {
     }
 
     fn parse(&mut self, raw: &Raw, fields: &[&[NamedField]], found: &mut Statements) {
-        let Some(tokens) = raw.tokens.clone() else { return };
-        let mut cursor = Cursor::new(&raw.source, raw.verb, raw.span, self.symbols.expand(tokens, fields));
-        (cursor.dialect, cursor.run_date) = (self.sources.dialect, self.sources.run_date);
+        let Some(tokens) = raw.tokens.as_ref().filter(|_| !self.usage.is_over(&self.errors)) else { return };
+        let tokens = match self.symbols.expand(tokens, fields, &raw.source, &mut self.usage) {
+            Ok(tokens) => tokens,
+            Err(error) => return self.errors.push(error),
+        };
+        let mut cursor = Cursor::new(&raw.source, raw.verb, raw.span, tokens);
+        cursor.dialect = self.sources.dialect;
+        cursor.run_date = self.sources.run_date;
+        cursor.usage = self.usage;
         found.statement(&mut cursor);
+        self.usage = cursor.usage;
         self.errors.append(&mut cursor.errors);
     }
 }

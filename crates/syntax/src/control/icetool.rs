@@ -1,19 +1,22 @@
 //! ICETOOL's operators, as TOOLIN holds them.
 
 use super::cursor::{Cursor, Parsed};
-use super::lexer::{self, Kind, Token};
+use super::lexer::{Kind, Lexer, Token};
+use super::limits::{Limit, Usage};
 use super::symbols::Symbols;
 use super::verb::Verb;
 use super::{
-    Field, Format, NamedField, Overlays, SortKey, Sources, Splice, SplicedLength, Survivors, gather,
+    Field, Format, NamedField, Overlays, RecordType, SortKey, Sources, Splice, SplicedLength, Survivors,
+    columns, gather,
 };
 use crate::jcl::{Comparison, Place};
-use crate::source::Cell;
+use crate::source::Line;
 use crate::{Diagnostic, Diagnostics, Span};
 
-const LAST_COLUMN: usize = 72;
 const LAST_POSITION: usize = 32_752;
-const WITHOUT_EFFECT: &str = "VSAMTYPE LOCALE SERIAL UZERO";
+const FOR_ALL: &str = "FROM USING VSAMTYPE LOCALE SERIAL UZERO";
+/// More than any operator can use.
+const MOST_WORDS: usize = 200;
 const SELECTIONS: &str = "ALLDUPS NODUPS HIGHER LOWER EQUAL FIRST LAST FIRSTDUP LASTDUP";
 const TESTS: &str = "EMPTY NOTEMPTY HIGHER LOWER EQUAL NOTEQUAL";
 
@@ -52,6 +55,8 @@ pub struct ToolOperator {
     pub discard: Option<String>,
     /// UZERO.
     pub unsigned_zero: bool,
+    /// VSAMTYPE, which says what RECORD's TYPE does.
+    pub record_type: Option<RecordType>,
     pub count: Count,
 }
 
@@ -72,15 +77,24 @@ pub struct Count {
 pub fn parse_icetool(sources: Sources) -> Result<Vec<ToolOperator>, Diagnostics> {
     let (symbols, mut errors) = gather::symbols(sources);
     let (mut operators, mut new_mode) = (Vec::new(), None);
-    let statements = statements(sources.sysin);
-    if statements.is_empty() {
+    let mut usage = Usage::default();
+    let mut statements = statements(sources.sysin).peekable();
+    if statements.peek().is_none() {
         errors.push(Diagnostic::error(sources.sysin, Span::default(), "TOOLIN has no operators"));
     }
     for words in statements {
-        let Some((verb, operands)) = words.split_first() else { continue };
-        let at = Place { source: sources.sysin.clone(), value: Span::of(verb) };
-        let upper = |word: &Vec<Cell>| Cell::text(word).to_uppercase();
-        let action = match upper(verb).as_str() {
+        let Some((&verb, operands)) = words.split_first().filter(|_| !usage.is_over(&errors)) else { break };
+        let at = Place { source: sources.sysin.clone(), value: columns::span_of(verb) };
+        if let Err(error) = usage.add(Limit::Statements, 1, sources.sysin, at.value) {
+            errors.push(error);
+            break;
+        }
+        if words.len() > MOST_WORDS {
+            errors.push(at.error("this operator has too many operands"));
+            continue;
+        }
+        let upper = |word: &Line| word.text.to_uppercase();
+        let action = match upper(&verb).as_str() {
             "COPY" => Operation::Copy,
             "SORT" => Operation::Sort,
             "MERGE" => Operation::Merge,
@@ -102,43 +116,45 @@ pub fn parse_icetool(sources: Sources) -> Result<Vec<ToolOperator>, Diagnostics>
                 continue;
             }
         };
-        let operands: Vec<_> = operands.iter().map(|cells| lexer::tokens(cells)).collect();
         let operator = ToolOperator::new(at, action, new_mode.take());
-        operators.extend(operator.read(operands, &symbols, sources).map_err(|error| errors.push(error)).ok());
+        let read = tokens_of(operands, &mut Lexer::new(sources.sysin, &mut usage))
+            .and_then(|operands| operator.read(operands, &symbols, sources, &mut usage));
+        operators.extend(read.map_err(|error| errors.push(error)).ok());
     }
     Diagnostics::check(errors).map(|()| operators)
 }
 
-/// The words of each statement.
-fn statements(source: &crate::Source) -> Vec<Vec<Vec<Cell>>> {
-    let (mut statements, mut continued) = (Vec::<Vec<Vec<Cell>>>::new(), false);
-    for line in source.lines().filter(|line| !line.text.starts_with('*') && !line.text.starts_with("/*")) {
-        let (mut cells, mut quoted) = (line.cells(1), false);
-        if cells.len() == 80 && cells[LAST_COLUMN..].iter().all(|cell| cell.character.is_alphanumeric()) {
-            cells.truncate(LAST_COLUMN);
-        }
-        let words = cells.split(|cell| {
-            quoted ^= cell.character == '\'';
-            cell.is_blank() && !quoted
-        });
-        let mut words = words.filter(|word| !word.is_empty()).peekable();
-        if words.peek().is_some() && !std::mem::take(&mut continued) {
-            statements.push(Vec::new());
-        }
-        for word in words {
-            continued = word.last().is_some_and(|last| last.character == '-');
-            let word = &word[..word.len() - usize::from(continued)];
-            statements
-                .last_mut()
-                .filter(|_| !word.is_empty())
-                .into_iter()
-                .for_each(|open| open.push(word.to_vec()));
-            if continued {
+fn tokens_of(operands: &[Line], lexer: &mut Lexer) -> Parsed<Vec<Vec<Token>>> {
+    let tokens = |&operand: &Line| {
+        let mut tokens = Vec::new();
+        lexer.read(&[columns::span_of(operand)], &mut tokens).map(|()| tokens)
+    };
+    operands.iter().map(tokens).collect()
+}
+
+/// The words of each statement, up to one more than the most.
+fn statements(source: &crate::Source) -> impl Iterator<Item = Vec<Line<'_>>> {
+    let mut lines = source.lines().filter(|line| !line.text.starts_with('*') && !line.text.starts_with("/*"));
+    std::iter::from_fn(move || {
+        let mut words = Vec::new();
+        let mut continued = false;
+        for line in lines.by_ref() {
+            for word in columns::words(columns::unnumbered(line)) {
+                let text = word.text.strip_suffix('-');
+                continued = text.is_some();
+                let text = text.unwrap_or(word.text);
+                words
+                    .extend((!text.is_empty() && words.len() <= MOST_WORDS).then_some(Line { text, ..word }));
+                if continued {
+                    break;
+                }
+            }
+            if !continued && !words.is_empty() {
                 break;
             }
         }
-    }
-    statements
+        (!words.is_empty()).then_some(words)
+    })
 }
 
 fn among(list: &str, word: &str) -> bool {
@@ -189,6 +205,7 @@ impl ToolOperator {
             keep: None,
             discard: None,
             unsigned_zero: false,
+            record_type: None,
             count,
         }
     }
@@ -203,11 +220,19 @@ impl ToolOperator {
             }
             Operation::Count => &["RC4 RC8 RC12 ADD SUB WRITE TEXT DIGITS WIDTH", TESTS],
         };
-        own.iter().chain(&["FROM USING", WITHOUT_EFFECT]).any(|list| among(list, word))
+        own.iter().chain(&[FOR_ALL]).any(|list| among(list, word))
     }
 
-    fn read(mut self, mut operands: Vec<Vec<Token>>, symbols: &Symbols, sources: Sources) -> Parsed<Self> {
-        let is = |tokens: &[Token], list: &str| matches!(tokens.first(), Some(Token { kind: Kind::Word(word), .. }) if among(list, word));
+    fn read(
+        mut self,
+        mut operands: Vec<Vec<Token>>,
+        symbols: &Symbols,
+        sources: Sources,
+        usage: &mut Usage,
+    ) -> Parsed<Self> {
+        let is = |tokens: &[Token], list: &str| {
+            tokens.first().is_some_and(|first| matches!(&first.kind, Kind::Word(word) if among(list, word)))
+        };
         let names_a_dd = |tokens: &[Token]| is(tokens, "FROM TO USING DISCARD WRITE");
         operands.sort_by_key(|tokens| !names_a_dd(tokens));
         let (mut seen, mut fields) = (Vec::<String>::new(), None::<Vec<NamedField>>);
@@ -216,9 +241,10 @@ impl ToolOperator {
                 // An INREC in USING may move the fields of the input's layout.
                 let from = self.from.first().filter(|_| self.using.is_none());
                 let of_input = || from.map(|dd| sources.environment.fields(dd, false)).unwrap_or_default();
-                tokens = symbols.expand(tokens, &[fields.get_or_insert_with(of_input)]);
+                let fields = fields.get_or_insert_with(of_input);
+                tokens = symbols.expand(&tokens, &[fields], sources.sysin, usage)?.into_owned();
             }
-            let mut cursor = Cursor::new(sources.sysin, Verb::Option, self.at.value, tokens);
+            let mut cursor = Cursor::new(sources.sysin, Verb::Option, self.at.value, tokens.into());
             let name = cursor.word("an operand")?;
             let rivals = [
                 SELECTIONS,
@@ -226,6 +252,7 @@ impl ToolOperator {
                 "WITHALL WITHEACH WITHANY",
                 "RC4 RC8 RC12",
                 "ADD SUB",
+                "VLENMAX VLENOVLY",
                 "FROM JKFROM",
                 &name.text,
             ];
@@ -263,7 +290,10 @@ impl ToolOperator {
             "ON" => self.on.push(cursor.value(key)?),
             "WITH" => self.with.push(cursor.value(area)?),
             "UZERO" => self.unsigned_zero = true,
-            "VSAMTYPE" => cursor.skip_value()?,
+            "VSAMTYPE" => {
+                let kinds = [("F", RecordType::Fixed), ("V", RecordType::Variable)];
+                self.record_type = Some(cursor.value(|cursor| cursor.choice(&kinds))?);
+            }
             "LOCALE" => cursor.value(|cursor| cursor.choice(&[("NONE", ())]))?,
             "RC4" | "RC8" => self.count.code = name[2..].parse().ok(),
             "ADD" => self.count.added = cursor.count("a number", 999)? as i64,

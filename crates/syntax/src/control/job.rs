@@ -150,6 +150,12 @@ pub struct Options {
     pub cut_long_records: bool,
     /// NOSOLRF: SORTOUT takes the input's record length.
     pub keeps_input_length: bool,
+    /// ABEND or RC16=ABE: a failure ends the step abnormally, and not with a code.
+    pub abends: bool,
+    /// NORESET: a VSAM output keeps the records that it has.
+    pub keeps_cluster_records: bool,
+    /// NVSAMEMT: an empty VSAM input is a failure.
+    pub refuses_empty_cluster: bool,
     /// An exact FILSZ or SIZE.
     pub record_count: Option<u64>,
     pub pad: ReturnCode,

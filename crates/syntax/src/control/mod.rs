@@ -10,6 +10,7 @@
 mod calendar;
 mod cards;
 mod check;
+mod columns;
 mod condition;
 mod cursor;
 mod format;
@@ -17,6 +18,7 @@ mod gather;
 mod icetool;
 mod job;
 mod lexer;
+mod limits;
 mod rebuild;
 mod statements;
 mod step;

@@ -4,15 +4,19 @@
 //! more symbols. A field becomes `p,m`; its format rides on the length, for the parser to take where the
 //! statement needs one.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
 use super::cursor::is_number;
-use super::lexer::{self, Kind, Token};
-use super::{Format, Reformat, ReformatItem, Side};
-use crate::source::Cell;
-use crate::{Diagnostic, Source, Span};
+use super::lexer::{Kind, Lexeme, Lexer, Token};
+use super::limits::{Limit, Usage};
+use super::{Format, Reformat, ReformatItem, Side, columns};
+use crate::{Diagnostic, Source};
 
 const LAST_POSITION: usize = 32_767;
+/// Those of `name,p,m,f`, and a comma after them.
+const MOST_TOKENS: usize = 8;
 
 const RESERVED: &str = "A ADD ADDDAYS ADDMONS ADDYEARS ALL AND ANY AVG BLANKS BM BNM BNO BNZ BO BZ COPY COUNT COUNT15 \
     D DATE DATE1 DATE1P DATE2 DATE2P DATE3 DATE3P DATE4 DATE5 DATEDIFF DIV E EQ F F1 F2 GE GROUP GT H HEX INIT LC LE \
@@ -76,25 +80,30 @@ impl Symbols {
 
     pub fn read(&mut self, source: &Source, errors: &mut Vec<Diagnostic>) {
         let mut previous = Previous { next: 1, position: None, length: None, format: None };
+        let mut usage = Usage::default();
         for line in source.lines().filter(|line| !line.text.starts_with('*') && !line.text.starts_with("/*"))
         {
-            let (cells, mut quoted) = (line.cells(1), false);
-            let cells = Cell::trim(&cells);
-            let end = cells.iter().position(|cell| {
-                quoted ^= cell.character == '\'';
-                cell.is_blank() && !quoted
-            });
-            let cells = &cells[..end.unwrap_or(cells.len())];
-            let is_sequence_number = cells.len() == 8 && is_number(&Cell::text(cells));
-            if cells.is_empty() || is_sequence_number {
+            // A value may run on to column 80, so a sequence number counts only on a line of its own.
+            let Some(word) = columns::words(line).next() else { continue };
+            let is_number_alone = word.text.len() == 8 && is_number(word.text);
+            if is_number_alone || columns::unnumbered(line).text.trim().is_empty() {
                 continue;
             }
-            let result = match quoted {
-                true => Err("this constant is never closed".into()),
-                false => self.statement(&lexer::tokens(cells), &mut previous),
+            if usage.is_over(errors) {
+                return;
+            }
+            let span = columns::span_of(word);
+            if let Err(error) = usage.add(Limit::Symbols, 1, source, span) {
+                return errors.push(error);
+            }
+            let mut tokens = Vec::new();
+            let result = match Lexer::new(source, &mut Usage::default()).read(&[span], &mut tokens) {
+                _ if word.text.matches('\'').count() % 2 == 1 => Err("this constant is never closed".into()),
+                Ok(()) if tokens.len() <= MOST_TOKENS => self.statement(&tokens, &mut previous),
+                _ => Err("this is too long for a symbol".into()),
             };
             if let Err(message) = result {
-                let error = Diagnostic::error(source, Span::of(cells), message);
+                let error = Diagnostic::error(source, span, message);
                 errors.push(error.help("a symbol is `name,p,m,f`, `name,C'text'` or `name,+12`"));
             }
         }
@@ -105,7 +114,7 @@ impl Symbols {
         let (Some([name]), Some(&value @ [first, ..])) = (parts.first(), parts.get(1)) else {
             return Err("expected a name, a comma and a value".into());
         };
-        let (name, text) = (name.written.as_str(), first.written.as_str());
+        let (name, text) = (&*name.written, &*first.written);
         let number = |text: &str| {
             let number = text.parse().ok().filter(|number| (1..=LAST_POSITION).contains(number));
             number.ok_or(format!("expected a number from 1 to {LAST_POSITION}, found `{text}`"))
@@ -135,6 +144,9 @@ impl Symbols {
                     Kind::Quoted { prefix, text } if prefix == "S" && text.contains('&') => {
                         return Err("a system symbol in `S'...'` is not supported".into());
                     }
+                    Kind::Quoted { .. } if parts[2..].iter().any(|part| !part.is_empty()) => {
+                        return Err("nothing can follow a constant".into());
+                    }
                     Kind::Quoted { prefix, text } => {
                         let prefix = if matches!(prefix.as_str(), "" | "S") { "C" } else { prefix }.into();
                         let offset = value[1..].iter().map(|token| token.kind.clone());
@@ -156,20 +168,31 @@ impl Symbols {
     }
 
     /// `fields` holds the names of one record or, for REFORMAT, of F1's and of F2's.
-    pub fn expand(&self, tokens: Vec<Token>, fields: &[&[NamedField]]) -> Vec<Token> {
-        let (mut expanded, mut side) = (Vec::new(), 0);
+    pub fn expand<'a>(
+        &self,
+        tokens: &'a [Token],
+        fields: &[&[NamedField]],
+        source: &Source,
+        usage: &mut Usage,
+    ) -> Result<Cow<'a, [Token]>, Diagnostic> {
+        if self.0.is_empty() && fields.iter().all(|fields| fields.is_empty()) {
+            return Ok(Cow::Borrowed(tokens));
+        }
+        let (mut expanded, mut side) = (Vec::with_capacity(tokens.len()), 0);
+        // By side and word, so that each is looked up once, and its tokens are shared.
+        let mut known = HashMap::new();
         // The depth of parentheses, and the depth at which an operand with a literal value stands.
         let (mut depth, mut literal) = (0_usize, None);
         for (index, token) in tokens.iter().enumerate() {
             let next = tokens.get(index + 1).map(|next| &next.kind);
             let is_keyword = matches!(next, Some(Kind::Equals | Kind::Open));
-            let mut definition = None;
+            let mut is_symbol = false;
             match &token.kind {
                 Kind::Open => depth += 1,
                 Kind::Close => depth = depth.saturating_sub(1),
                 Kind::Comma if literal.is_some_and(|at| depth <= at) => literal = None,
-                Kind::Word(_) if self.0.get(&token.written).is_some_and(Definition::is_parsed_field) => {
-                    definition = self.0.get(&token.written).cloned();
+                Kind::Word(_) if self.0.get(&*token.written).is_some_and(Definition::is_parsed_field) => {
+                    is_symbol = true
                 }
                 Kind::Word(word) if is_keyword && literal.is_none() => {
                     literal = LITERAL_OPERANDS.split(' ').any(|name| name == word).then_some(depth);
@@ -182,28 +205,39 @@ impl Symbols {
                     if literal.is_none()
                         && (depth > 0 || (index > 0 && tokens[index - 1].kind == Kind::Equals)) =>
                 {
-                    definition =
-                        self.0.get(&token.written).cloned().or_else(|| named(fields.get(side)?, word));
+                    is_symbol = !is_number(word);
                 }
                 _ => {}
             }
-            let Some(Definition { tokens: mut kinds, format, .. }) = definition else {
+            let lexemes = is_symbol.then(|| {
+                known
+                    .entry((side, &*token.written))
+                    .or_insert_with(|| self.lexemes(&token.written, fields.get(side)))
+            });
+            let Some(Some(lexemes)) = lexemes else {
                 expanded.push(token.clone());
                 continue;
             };
-            if next == Some(&Kind::Colon) {
-                kinds.truncate(1);
-            }
-            let written =
-                |kind: &Kind| if let Kind::Word(text) = kind { text.clone() } else { String::new() };
-            expanded.extend(kinds.into_iter().map(|kind| Token {
-                written: written(&kind),
-                kind,
-                span: token.span,
-                format,
-            }));
+            let lexemes = if next == Some(&Kind::Colon) { &lexemes[..1] } else { &lexemes[..] };
+            let bytes = lexemes.iter().map(|lexeme| match &lexeme.kind {
+                Kind::Word(text) | Kind::Quoted { text, .. } => text.len(),
+                _ => 0,
+            });
+            usage.add(Limit::Bytes, bytes.sum(), source, token.span())?;
+            usage.add(Limit::Tokens, lexemes.len() - 1, source, token.span())?;
+            expanded.extend(lexemes.iter().map(|lexeme| Token::new(lexeme.clone(), token.span())));
         }
-        expanded
+        Ok(Cow::Owned(expanded))
+    }
+
+    fn lexemes(&self, written: &str, fields: Option<&&[NamedField]>) -> Option<Vec<Rc<Lexeme>>> {
+        let Definition { tokens, format, .. } =
+            self.0.get(written).cloned().or_else(|| named(fields?, &written.to_ascii_uppercase()))?;
+        let lexeme = |kind: Kind| {
+            let written = if let Kind::Word(text) = &kind { text.as_str().into() } else { "".into() };
+            Rc::new(Lexeme { kind, written, format })
+        };
+        Some(tokens.into_iter().map(lexeme).collect())
     }
 }
 
@@ -214,8 +248,11 @@ impl Previous {
         number: impl Fn(&str) -> Result<usize, String>,
     ) -> Result<Definition, String> {
         let texts = parts.iter().map(|part| match part {
-            [Token { kind: Kind::Equals, .. }] => Some("="),
-            [Token { kind: Kind::Word(word), .. }] => Some(word.as_str()),
+            [token] => match &token.kind {
+                Kind::Equals => Some("="),
+                Kind::Word(word) => Some(word.as_str()),
+                _ => None,
+            },
             _ => None,
         });
         let texts =
@@ -245,8 +282,11 @@ impl Previous {
 
 /// A name that two places share stands for neither.
 fn named(fields: &[NamedField], word: &str) -> Option<Definition> {
-    let wanted = word.replace('_', "-");
-    let mut found = fields.iter().filter(|field| field.name.replace('_', "-").eq_ignore_ascii_case(&wanted));
+    let spelled = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_uppercase() };
+    let is_named = |field: &&NamedField| {
+        field.name.len() == word.len() && field.name.bytes().map(spelled).eq(word.bytes().map(spelled))
+    };
+    let mut found = fields.iter().filter(is_named);
     let field = found.next().filter(|_| !is_reserved(word))?;
     let is_unique = found.all(|other| (other.position, other.length) == (field.position, field.length));
     is_unique.then(|| Definition::field(field.position, Some(field.length), field.format))
@@ -255,7 +295,7 @@ fn named(fields: &[NamedField], word: &str) -> Option<Definition> {
 /// The fields that REFORMAT moves whole, at their new places. Each is also `F1-name` or `F2-name`.
 pub(super) fn joined_fields(reformat: &Reformat, sides: &[Vec<NamedField>; 2]) -> Vec<NamedField> {
     let (mut joined, mut at) = (Vec::<NamedField>::new(), 1);
-    let mut taken: Vec<(Side, usize)> = Vec::new();
+    let mut taken: HashSet<(Side, usize)> = HashSet::new();
     for item in &reformat.items {
         let (side, position, length) = match *item {
             ReformatItem::Field { side, position, length, .. } => (side, position, length),
@@ -273,8 +313,7 @@ pub(super) fn joined_fields(reformat: &Reformat, sides: &[Vec<NamedField>; 2]) -
         };
         for (index, field) in sides[side.index()].iter().enumerate() {
             let is_moved = field.position >= position && field.position + field.length <= position + length;
-            if is_moved && at <= LAST_POSITION && !taken.contains(&(side, index)) {
-                taken.push((side, index));
+            if is_moved && at <= LAST_POSITION && taken.insert((side, index)) {
                 let moved = NamedField { position: at + field.position - position, ..field.clone() };
                 joined
                     .extend([NamedField { name: format!("{side}-{}", field.name), ..moved.clone() }, moved]);

@@ -1,6 +1,6 @@
 //! The names of statements.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Verb {
     Altseq,
     Debug,

@@ -96,3 +96,57 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_operand_is_never_dropped_for_another() {
+    for (statement, words) in [
+        ("SUM FIELDS=(NONE,5,2,ZD)", "expected `)`"),
+        ("INREC IFTHEN=(WHEN=(INIT,X),OVERLAY=(X))", "expected `)`"),
+        ("INREC FINDREP=(IN=C'A',OUT=C'B',OUT=C'C')", "OUT is given twice"),
+        ("INREC BUILD=(1,5,JFY=(SHIFT=LEFT,SHIFT=RIGHT))", "SHIFT is given twice"),
+        ("INREC BUILD=(SEQNUM,5,ZD,START=1,START=2)", "START is given twice"),
+        ("INREC BUILD=(1,5,ZD,LENGTH=3,LENGTH=4)", "LENGTH is given twice"),
+        ("INREC PARSE=(%1=(ADDPOS=2,SUBPOS=1,FIXLEN=1)),BUILD=(%1)", "ADDPOS and SUBPOS"),
+        ("OUTFIL SECTIONS=(1,1,HEADER3=('A'),HEADER3=('B'))", "HEADER3 is given twice"),
+        ("OUTFIL IFTRAIL=(HD=YES,HD=NO)", "HD is given twice"),
+        ("OUTFIL INCLUDE=(1,1,CH,GT,C'A')\n OPTION LOCALE=FR_CA", "LOCALE is not supported"),
+        ("INREC BUILD=(1,5)\n OPTION NOSOLRF\n RECORD LENGTH=(,,9)", "NOSOLRF is not supported"),
+    ] {
+        let errors =
+            parse(&format!(" SORT FIELDS=(1,1,BI,A)\n {statement}"), "", "").unwrap_err().to_string();
+        assert!(errors.contains(words), "{statement}: {errors}");
+    }
+    assert!(
+        parse(" OPTION COPY", "", "Two,C'A',C'B'").unwrap_err().to_string().contains("nothing can follow")
+    );
+}
+
+#[test]
+fn options_that_change_how_a_step_ends_are_kept() {
+    let options = |sysin: &str, parm: &str| parse(sysin, parm, "").unwrap().main.options;
+    assert!(options(" OPTION COPY\n DEBUG ABEND", "").abends);
+    assert!(!options(" OPTION COPY\n DEBUG ABEND", "NOABEND").abends);
+    assert!(options(" OPTION COPY", "RC16=ABE").abends);
+    let vsam = options(" OPTION COPY,NORESET,NVSAMEMT", "");
+    assert!(vsam.keeps_cluster_records && vsam.refuses_empty_cluster && !vsam.abends);
+}
+
+#[test]
+fn every_reader_of_cards_passes_over_a_sequence_number() {
+    for tag in ["00000100", "ABC00100", "MYCHANGE", "0010", "CHG 01"] {
+        let numbered = |lines: &[&str]| {
+            lines.iter().map(|line| format!("{line:72}{tag}\r\n")).collect::<String>() + "\u{1A}"
+        };
+        let names = numbered(&["Key,3,2,ZD", "", "Most,7"]);
+        let step = parse(&numbered(&[" SORT FIELDS=(Key,A),", "", "   STOPAFT=Most"]), "", &names).unwrap();
+        assert_eq!(step.main.stop_after, Some(7), "{tag}");
+        let toolin =
+            numbered(&[" SELECT FROM(IN) TO(OUT) -", "", "  ON(Key) VSAMTYPE(V) FIRST", " COUNT FROM(IN)"]);
+        let toolin = Source::new("TOOLIN", toolin);
+        let operators =
+            parse_icetool(Sources { environment: &Names(&names), ..Sources::new(&toolin, Dialect::Dfsort) });
+        let operators = operators.unwrap();
+        assert_eq!((operators.len(), operators[0].on[0].field.position), (2, 3), "{tag}");
+        assert_eq!(operators[0].record_type, Some(RecordType::Variable));
+    }
+}

@@ -11,6 +11,7 @@ use super::run_date;
 use crate::Span;
 use crate::control::cursor::{Cursor, Parsed, Word, is_number};
 use crate::control::lexer::Kind;
+use crate::control::limits::Limit;
 use crate::control::{
     BitTest, CharacterSet, Comparison, Condition, Constant, ConstantValue, Field, Filter, Format, Predicate,
     Test,
@@ -98,6 +99,7 @@ fn series(
         cursor.comma("a comparison")?;
         parts.push(part(cursor)?);
     }
+    parts.shrink_to_fit();
     Ok(if parts.len() == 1 { parts.remove(0) } else { combine(parts) })
 }
 
@@ -130,7 +132,8 @@ fn test(cursor: &mut Cursor, formats: Formats) -> Parsed<Condition> {
             require_format(cursor, &field, &[Format::Bi], "a bit test")?;
             check_length(cursor, &field)?;
             let predicate = Predicate::Mask { negated, test, mask: mask(cursor)? };
-            return Ok(Condition::Test(Test { field, predicate }));
+            cursor.spend(Limit::Items, 1)?;
+            return counted(cursor, Test { field, predicate });
         }
     };
     let subject = Subject { field, comparison, operator_span };
@@ -138,12 +141,22 @@ fn test(cursor: &mut Cursor, formats: Formats) -> Parsed<Condition> {
         subject.negated(cursor, "a substring test")?;
     }
     if cursor.peek_word(0) != Some("L") || cursor.peek(1) != Some(&Kind::Open) {
-        return subject.against(cursor, Some(formats));
+        let test = subject.against(cursor, Some(formats))?;
+        return cursor.spend(Limit::Items, 1).map(|()| test);
     }
     let negated = subject.negated(cursor, "a list")?;
     cursor.advance(1);
     let tests = cursor.list(|cursor| subject.against(cursor, None))?;
     Ok(if negated { Condition::And(tests) } else { Condition::Or(tests) })
+}
+
+/// A test holds a constant as long as its field, or tables of bytes.
+fn counted(cursor: &mut Cursor, test: Test) -> Parsed<Condition> {
+    let bytes = match test.predicate {
+        Predicate::Numeric { .. } | Predicate::Characters { .. } => 512,
+        _ => test.field.length.min(LONGEST_CONSTANT),
+    };
+    cursor.spend(Limit::Bytes, bytes).map(|()| Condition::Test(test))
 }
 
 pub(super) fn field(cursor: &mut Cursor, formats: Formats) -> Parsed<Field> {
@@ -216,7 +229,7 @@ impl Subject {
             check_constant(cursor, self.field.format, &constant)?;
             Predicate::Constant(self.comparison, constant)
         };
-        Ok(Condition::Test(Test { field: self.field, predicate }))
+        counted(cursor, Test { field: self.field, predicate })
     }
 
     fn numeric(&self, cursor: &mut Cursor) -> Parsed<Condition> {
@@ -226,7 +239,7 @@ impl Subject {
         }
         cursor.advance(1);
         let predicate = Predicate::Numeric { negated: self.negated(cursor, "a test for NUM")? };
-        Ok(Condition::Test(Test { field: self.field, predicate }))
+        counted(cursor, Test { field: self.field, predicate })
     }
 
     fn other_field(&self, cursor: &mut Cursor, formats: Formats) -> Parsed<Predicate> {

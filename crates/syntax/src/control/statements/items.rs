@@ -4,6 +4,7 @@ use super::number::{self, next_word};
 use super::{expression, run_date};
 use crate::control::cursor::{Cursor, Parsed, is_number};
 use crate::control::lexer::Kind;
+use crate::control::limits::Limit;
 use crate::control::{
     Area, Change, ConstantValue, Expression, Find, Format, Item, Justify, Output, Set, Statistic, Style,
     Target, Translation, Value,
@@ -32,8 +33,27 @@ pub(super) fn list(cursor: &mut Cursor, list: List) -> Parsed<Vec<Item>> {
             cursor.advance(1);
         }
         let value = value(cursor, list)?;
+        cursor.spend(Limit::Bytes, bytes_held(cursor, &value, list))?;
         Ok(Item { span: cursor.since(start), column, value })
     })
+}
+
+/// What an item takes when it is compiled and run, beside its constants.
+fn bytes_held(cursor: &Cursor, value: &Value, list: List) -> usize {
+    match value {
+        Value::Copy(Area::Field { position, length }) if list == List::Push => position + length,
+        Value::Translate(..) | Value::Rest(_, Some(_)) => 256,
+        Value::NewLines(count) => 64 * count,
+        Value::Sequence { restart: Some(area), .. } => length_of(cursor, *area),
+        Value::Justify(justify) => 2 * justify.length.unwrap_or(0).max(length_of(cursor, justify.area)),
+        Value::Change(change) => (change.table.len() + 1) * (length_of(cursor, change.area) + change.length),
+        _ => 0,
+    }
+}
+
+/// For a parsed field, the most that it can be.
+pub(super) fn length_of(cursor: &Cursor, area: Area) -> usize {
+    if let Area::Field { length, .. } = area { length } else { cursor.longest_parsed }
 }
 
 pub(super) fn has_area(cursor: &Cursor) -> bool {
@@ -74,7 +94,8 @@ pub(super) fn string(cursor: &mut Cursor) -> Parsed<ConstantValue> {
         return Err(cursor.expected_not_symbol("`C'text'` or `X'hex'`"));
     };
     let (count, kind) = repeated(cursor, prefix)?;
-    if count * text.len() > 2 * LAST_COLUMN {
+    let bytes = count * text.len();
+    if bytes > 2 * LAST_COLUMN {
         return Err(cursor.error(cursor.span(), "this constant is longer than any record"));
     }
     let value = match kind {
@@ -85,7 +106,16 @@ pub(super) fn string(cursor: &mut Cursor) -> Parsed<ConstantValue> {
     let value = value
         .ok_or_else(|| cursor.expected("`C'text'`, or `X'hex'` with pairs of the digits 0-9 and A-F"))?;
     cursor.advance(1);
-    Ok(value)
+    cursor.spend(Limit::Bytes, bytes).map(|()| value)
+}
+
+/// How many bytes a constant of [`string`] has, or about that.
+pub(super) fn size_of(constant: &ConstantValue) -> usize {
+    match constant {
+        ConstantValue::Text(text) => text.len(),
+        ConstantValue::Bytes(bytes) => bytes.len(),
+        _ => 0,
+    }
 }
 
 pub(super) fn nonempty_string(cursor: &mut Cursor) -> Parsed<ConstantValue> {
@@ -147,6 +177,9 @@ fn value(cursor: &mut Cursor, list: List) -> Parsed<Value> {
         _ => return Err(cursor.expected_not_symbol("a field, a constant, `X`, `Z`, a number or SEQNUM")),
     };
     cursor.advance(1);
+    if let Value::Constant(constant) = &value {
+        cursor.spend(Limit::Bytes, size_of(constant))?;
+    }
     Ok(value)
 }
 
@@ -191,9 +224,10 @@ fn sequence(cursor: &mut Cursor) -> Parsed<Value> {
     cursor.comma("the number's format")?;
     let output = Output::of(Style::To(cursor.choice(number::TARGETS)?), length);
     let (mut start, mut step, mut restart) = (1, 1, None);
+    let mut seen = Vec::new();
     while matches!(next_word(cursor), "START" | "INCR" | "RESTART") {
         cursor.advance(1);
-        match cursor.word("START")?.text.as_str() {
+        match cursor.inner_operand("START", &mut seen, &[])?.text.as_str() {
             "START" => start = cursor.value(|cursor| cursor.number("a number"))?,
             "INCR" => step = cursor.count("INCR", 10_000_000)? as u64,
             _ => restart = Some(cursor.value(area)?),
@@ -275,6 +309,7 @@ fn change(cursor: &mut Cursor, area: Area) -> Parsed<Value> {
             };
             cursor.comma("what to put in its place")?;
             table.push((find, set(cursor)?));
+            cursor.spend(Limit::Items, 1)?;
         }
         Ok((length, table))
     })?;
@@ -301,8 +336,9 @@ fn justify(cursor: &mut Cursor, area: Area, squeeze: bool) -> Parsed<Value> {
         pair: None,
         varying: false,
     };
+    let mut seen = Vec::new();
     cursor.list(|cursor| {
-        let name = cursor.word("an operand such as SHIFT=LEFT")?;
+        let name = cursor.inner_operand("an operand such as SHIFT=LEFT", &mut seen, &[])?;
         match name.text.as_str() {
             "SHIFT" => {
                 right = Some(cursor.value(|cursor| cursor.choice(&[("LEFT", false), ("RIGHT", true)]))?)

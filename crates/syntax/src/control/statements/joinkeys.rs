@@ -144,6 +144,10 @@ fn key(cursor: &mut Cursor, default_format: Option<KeyFormat>) -> Parsed<Key> {
     let descending = cursor.choice(&[("A", false), ("D", true)])?;
 
     let span = cursor.since(start);
+    if let Some(implied) = implied.filter(|_| format.is_none()) {
+        let error = cursor.error(span, format!("this symbol's format, {implied}, is not one for join keys"));
+        return Err(error.help("write AQ, BI, CH, FI, PD or ZD after it"));
+    }
     if let Some(format) = format.filter(|format| length > format.longest()) {
         let message = format!("a {format} key has at most {} bytes, not {length}", format.longest());
         return Err(cursor.error(span, message));

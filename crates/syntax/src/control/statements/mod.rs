@@ -36,6 +36,8 @@ pub(super) struct Statements {
     pub outfils: Vec<Sourced<Outfil>>,
     pub altseq: Option<Box<[u8; 256]>>,
     pub record: RecordHint,
+    /// The third of RECORD's lengths.
+    pub output_length: Option<usize>,
     pub settings: Settings,
 }
 
@@ -56,9 +58,9 @@ impl Statements {
             Verb::Sum | Verb::Dupkeys => self.duplicates = sourced(sum::parse(cursor), cursor),
             Verb::Outfil => self.outfils.extend(sourced(Some(outfil::parse(cursor)), cursor)),
             Verb::Option => option::parse(cursor, &mut self.settings),
-            Verb::Debug => option::parse_debug(cursor),
+            Verb::Debug => option::parse_debug(cursor, &mut self.settings),
             Verb::Altseq => self.altseq = altseq::parse(cursor),
-            Verb::Record => self.record = record::parse(cursor),
+            Verb::Record => (self.record, self.output_length) = record::parse(cursor),
             Verb::Mods => cursor
                 .errors
                 .push(cursor.error(cursor.verb_span, "MODS is not supported: exits cannot be run")),

@@ -4,6 +4,7 @@ use super::expression;
 use super::items::{area, has_area};
 use crate::control::cursor::{Cursor, Parsed, is_number};
 use crate::control::lexer::Kind;
+use crate::control::limits::Limit;
 use crate::control::{
     Area, Arithmetic, DateItem, DateOutput, DateStep, Expression, Format, Output, Style, Target,
 };
@@ -98,7 +99,9 @@ fn chain(cursor: &mut Cursor, first: Option<Expression>, level: usize, depth: us
     while let Some(operator) = operator(cursor, operators) {
         cursor.advance(3);
         rest.push((operator, chain(cursor, None, level + 1, depth)?));
+        cursor.spend(Limit::Items, 1)?;
     }
+    rest.shrink_to_fit();
     Ok(if rest.is_empty() { first } else { Expression::Chain(Box::new(first), rest) })
 }
 
@@ -146,6 +149,13 @@ fn output_operand(cursor: &mut Cursor, output: &mut Output, styled: &mut bool) -
     }
     let name = cursor.word("a mask")?;
     let letters: Vec<char> = name.text.chars().collect();
+    let is_repeat = match name.text.as_str() {
+        "LENGTH" => output.length.is_some(),
+        word => word.starts_with("SIGN") && output.signs.is_some(),
+    };
+    if is_repeat {
+        return Err(cursor.error(name.span, format!("{} is given twice", name.text)));
+    }
     let style = match (name.text.as_str(), letters.as_slice()) {
         ("LENGTH", _) => {
             return cursor.count("LENGTH", LONGEST_OUTPUT).map(|length| output.length = Some(length));

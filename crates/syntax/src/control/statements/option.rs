@@ -11,7 +11,8 @@ const CARRIED_OUT: &[&str] = &[
     "COPY", "SKIPREC", "STOPAFT", "VLSCMP", "NOVLSCMP", "VLSHRT", "NOVLSHRT", "VLTEST", "VLTESTI", "SZERO",
     "NOSZERO", "CMP", "CHALT", "NOCHALT", "VLLONG", "NOVLLONG", "PAD", "TRUNC", "NULLOUT", "LOCALE",
     "NULLOFL", "OVFLO", "ZDPRINT", "NZDPRINT", "SOLRF", "NOSOLRF", "Y2PAST", "CENTWIN", "CENTURY", "SORTIN",
-    "SORTOUT", "SORTDD", "MERGEIN",
+    "SORTOUT", "SORTDD", "MERGEIN", "ABEND", "NOABEND", "RC16", "NORC16", "RESET", "NORESET", "VSAMEMT",
+    "NVSAMEMT",
 ];
 
 /// These steer memory, work space, devices and messages.
@@ -20,15 +21,16 @@ const TUNING: &[&str] = &[
     "ARESALL", "ARESINV", "AVGRLEN", "BMSG", "CHECK", "NOCHECK", "CINV", "NOCINV", "COBEXIT", "CORE", "DSA",
     "DSPSIZE", "DYNALLOC", "DYNAPCT", "DYNSPC", "ELAP", "HIPRMAX", "LIST", "NOLIST", "LISTX", "NOLISTX",
     "MAINSIZE", "MEMLIMIT", "MOSIZE", "MOWRK", "NOMOWRK", "MSGDDN", "MSGPRT", "NOBLKSET", "NOOUTREL", "NOOUTSEC",
-    "ODMAXBF", "RESALL", "RESET", "NORESET", "RESINV", "SDB", "NOSDB", "SMF", "USEWKDD", "VERIFY", "NOVERIFY",
-    "VSAMEMT", "NVSAMEMT", "VSAMIO", "NOVSAMIO", "WRKREL", "NOWRKREL", "WRKSEC", "NOWRKSEC", "ZSORT", "NOZSORT",
+    "ODMAXBF", "RESALL", "RESINV", "SDB", "NOSDB", "SMF", "USEWKDD", "VERIFY", "NOVERIFY",
+    "VSAMIO", "NOVSAMIO", "WRKREL", "NOWRKREL", "WRKSEC", "NOWRKSEC", "ZSORT", "NOZSORT",
 ];
 
 /// Every sort here is stable, and none takes a checkpoint or a dump.
-const WITHOUT_EFFECT: &[&str] = &[
-    "EQUALS", "NOEQUALS", "CKPT", "CHKPT", "ABEND", "NOABEND", "BSAM", "MSG", "FLAG", "NOFLAG", "RC16",
-    "NORC16", "VSCORE", "VSCORET",
-];
+const WITHOUT_EFFECT: &[&str] =
+    &["EQUALS", "NOEQUALS", "CKPT", "CHKPT", "BSAM", "MSG", "FLAG", "NOFLAG", "VSCORE", "VSCORET"];
+
+/// These name or judge the data sets of a main task.
+const FOR_THE_MAIN_TASK: &[&str] = &["SORTIN", "SORTOUT", "SORTDD", "MERGEIN", "NULLOUT"];
 
 const UNSUPPORTED: &[&str] =
     &["SPANINC", "EFS", "EXITCK", "COLLKEY", "MAXSORT", "PARASORT", "PIPESORT", "DB2"];
@@ -51,6 +53,12 @@ pub(in crate::control) struct Settings {
     pub output: Option<String>,
     /// SORTDD.
     pub prefix: Option<String>,
+    /// The last operand that a side of a join cannot carry out.
+    pub for_main_task: Option<(String, Sourced<Span>)>,
+    pub nosolrf: Option<Sourced<Span>>,
+    abends: bool,
+    noreset: bool,
+    nvsamemt: bool,
     chalt: Option<bool>,
     vlscmp: Option<bool>,
     vlshrt: Option<bool>,
@@ -60,7 +68,6 @@ pub(in crate::control) struct Settings {
     zdprint: Option<bool>,
     century: Option<u64>,
     vllong: bool,
-    nosolrf: bool,
     record_count: Option<u64>,
     pad: ReturnCode,
     truncate: ReturnCode,
@@ -101,7 +108,10 @@ impl Settings {
             printable_sums: self.zdprint.unwrap_or(true),
             century_start: if century <= 100 { year - century } else { century },
             cut_long_records: self.vllong,
-            keeps_input_length: self.nosolrf,
+            keeps_input_length: self.nosolrf.is_some(),
+            abends: self.abends,
+            keeps_cluster_records: self.noreset,
+            refuses_empty_cluster: self.nvsamemt,
             record_count: self.record_count,
             pad: self.pad,
             truncate: self.truncate,
@@ -121,10 +131,11 @@ pub(super) fn parse(cursor: &mut Cursor, settings: &mut Settings) {
     check_opposites(cursor, &seen);
 }
 
-pub(super) fn parse_debug(cursor: &mut Cursor) {
-    cursor.operands(|cursor, name| match DEBUG_OPERANDS.contains(&name.text.as_str()) {
-        true => cursor.skip_value(),
-        false => Err(cursor.unknown_operand(name, DEBUG_OPERANDS)),
+pub(super) fn parse_debug(cursor: &mut Cursor, settings: &mut Settings) {
+    cursor.operands(|cursor, name| match name.text.as_str() {
+        "ABEND" | "NOABEND" => operand(cursor, name, settings, &[]),
+        word if DEBUG_OPERANDS.contains(&word) => cursor.skip_value(),
+        _ => Err(cursor.unknown_operand(name, DEBUG_OPERANDS)),
     });
 }
 
@@ -174,7 +185,18 @@ pub(super) fn operand(
         "OVFLO" => settings.overflow = return_code(cursor)?,
         "NULLOFL" => settings.null_outfil = return_code(cursor)?,
         "ZDPRINT" | "NZDPRINT" => settings.zdprint = Some(keyword == "ZDPRINT"),
-        "SOLRF" | "NOSOLRF" => settings.nosolrf = !is_on,
+        "SOLRF" | "NOSOLRF" => settings.nosolrf = (!is_on).then(|| place(cursor, name)),
+        "ABEND" | "NOABEND" => {
+            settings.abends = is_on;
+            cursor.skip_value()?;
+        }
+        "RC16" => {
+            settings.abends = cursor.peek_word(1).or(cursor.peek_word(2)) == Some("ABE");
+            cursor.skip_value()?;
+        }
+        "NORC16" => settings.abends = false,
+        "RESET" | "NORESET" => settings.noreset = !is_on,
+        "VSAMEMT" | "NVSAMEMT" => settings.nvsamemt = keyword == "NVSAMEMT",
         "Y2PAST" | "CENTWIN" | "CENTURY" => match cursor.value(|cursor| cursor.number("a year"))? {
             year @ (0..=100 | 1000..=3000) => settings.century = Some(year),
             _ => {
@@ -200,6 +222,11 @@ pub(super) fn operand(
             let known = [others, CARRIED_OUT, WITHOUT_EFFECT, TUNING, &["FILSZ"]].concat();
             return Err(cursor.unknown_operand(name, &known));
         }
+    }
+    if FOR_THE_MAIN_TASK.contains(&keyword)
+        && (keyword != "NULLOUT" || settings.null_output != ReturnCode::Rc0)
+    {
+        settings.for_main_task = Some((keyword.into(), place(cursor, name)));
     }
     Ok(())
 }

@@ -113,7 +113,10 @@ fn operand(cursor: &mut Cursor, name: &Word, outfil: &mut Outfil, report: &mut R
         "LINES" => report.lines = Some(cursor.count("LINES", MOST_LINES)?),
         "HEADER1" | "HEADER2" => report.headers[level] = items::list(cursor, List::Header)?,
         "TRAILER1" | "TRAILER2" => report.trailers[level] = items::list(cursor, List::Trailer)?,
-        "SECTIONS" => cursor.list(|cursor| section_part(cursor, &mut report.sections)).map(drop)?,
+        "SECTIONS" => {
+            let mut seen = Vec::new();
+            cursor.list(|cursor| section_part(cursor, &mut report.sections, &mut seen))?;
+        }
         "NODETAIL" => report.no_detail = true,
         "REMOVECC" => report.remove_control = true,
         "BLKCCH1" | "BLKCCH2" => report.no_eject[level] = true,
@@ -123,7 +126,7 @@ fn operand(cursor: &mut Cursor, name: &Word, outfil: &mut Outfil, report: &mut R
     Ok(())
 }
 
-fn section_part(cursor: &mut Cursor, sections: &mut Vec<Section>) -> Parsed<()> {
+fn section_part(cursor: &mut Cursor, sections: &mut Vec<Section>, seen: &mut Vec<String>) -> Parsed<()> {
     let Some(section) = sections.last_mut().filter(|_| !items::has_area(cursor)) else {
         let (start, area) = (cursor.span(), items::area(cursor)?);
         // Sections break on bytes, so a format says nothing.
@@ -134,6 +137,7 @@ fn section_part(cursor: &mut Cursor, sections: &mut Vec<Section>) -> Parsed<()> 
             )),
         );
         let span = cursor.since(start);
+        seen.clear();
         sections.push(Section {
             span,
             area,
@@ -145,7 +149,7 @@ fn section_part(cursor: &mut Cursor, sections: &mut Vec<Section>) -> Parsed<()> 
         });
         return Ok(());
     };
-    let name = cursor.word("a field, SKIP, HEADER3, TRAILER3 or PAGEHEAD")?;
+    let name = cursor.inner_operand("a field, SKIP, HEADER3, TRAILER3 or PAGEHEAD", seen, &[])?;
     match name.text.as_str() {
         "HEADER3" => section.header = items::list(cursor, List::Header)?,
         "TRAILER3" => section.trailer = items::list(cursor, List::Trailer)?,
@@ -167,8 +171,9 @@ fn section_part(cursor: &mut Cursor, sections: &mut Vec<Section>) -> Parsed<()> 
 
 fn trailer_update(cursor: &mut Cursor, start: &Word) -> Parsed<TrailerUpdate> {
     let (mut identity, mut updates, mut has_header) = (None, None, false);
+    let mut seen = Vec::new();
     cursor.list(|cursor| {
-        let name = cursor.word("TRLID, TRLUPD or HD")?;
+        let name = cursor.inner_operand("TRLID, TRLUPD or HD", &mut seen, &[])?;
         match name.text.as_str() {
             "TRLID" => identity = Some(expression::filter(cursor, &name, false, Formats::Default(None))?),
             "TRLUPD" => updates = Some(items::list(cursor, List::Trailer)?),

@@ -4,6 +4,7 @@ use super::expression::{self, Formats};
 use super::items::{self, LAST_COLUMN, List};
 use crate::control::cursor::{Cursor, Parsed, Word};
 use crate::control::lexer::Kind;
+use crate::control::limits::Limit;
 use crate::control::verb::Verb;
 use crate::control::{Action, Clause, Delimiter, Group, ParseField, Rebuild, Replace, Value, When};
 
@@ -90,11 +91,7 @@ fn clause(cursor: &mut Cursor, start: &Word) -> Parsed<Clause> {
         |cursor: &mut Cursor, name: &Word| expression::filter(cursor, name, false, Formats::Default(None));
     let mut seen = Vec::new();
     cursor.list(|cursor| {
-        let name = cursor.word("an operand of IFTHEN")?;
-        if seen.contains(&name.text) {
-            return Err(cursor.error(name.span, format!("{} is given twice", name.text)));
-        }
-        seen.push(name.text.clone());
+        let name = cursor.inner_operand("an operand of IFTHEN", &mut seen, &[])?;
         match (name.text.as_str(), &mut when) {
             ("WHEN", None) => {
                 let word = cursor.peek_word(1).or(cursor.peek_word(2)).unwrap_or_default();
@@ -105,14 +102,18 @@ fn clause(cursor: &mut Cursor, start: &Word) -> Parsed<Clause> {
                     "NONE" => When::None,
                     _ => return condition(cursor, &name).map(|filter| when = Some(When::Condition(filter))),
                 };
-                cursor.skip_value()?;
+                cursor.value(|cursor| cursor.word("INIT, GROUP, ANY or NONE"))?;
                 when = Some(found);
             }
             (_, None) => return Err(cursor.error(name.span, "an IFTHEN clause starts with WHEN")),
             (operand, Some(When::Group(group))) => match operand {
                 "BEGIN" => group.begin = Some(condition(cursor, &name)?),
                 "END" => group.end = Some(condition(cursor, &name)?),
-                "KEYBEGIN" => group.key = Some(cursor.value(items::area)?),
+                "KEYBEGIN" => {
+                    let key = cursor.value(items::area)?;
+                    cursor.spend(Limit::Bytes, items::length_of(cursor, key))?;
+                    group.key = Some(key);
+                }
                 "RECORDS" => group.records = Some(cursor.count("RECORDS", 2_000_000_000)? as u64),
                 "PUSH" => group.push = items::list(cursor, List::Push)?,
                 _ => {
@@ -145,8 +146,11 @@ fn clause(cursor: &mut Cursor, start: &Word) -> Parsed<Clause> {
 
 fn replace(cursor: &mut Cursor, start: &Word) -> Parsed<Replace> {
     let (mut made, mut inputs, mut output) = (Replace::default(), Vec::new(), None);
+    let mut seen = Vec::new();
     cursor.list(|cursor| {
-        let name = cursor.word("an operand of FINDREP")?;
+        // Lists of constants add up, and so may be given again.
+        seen.retain(|name| name != "IN" && name != "INOUT");
+        let name = cursor.inner_operand("an operand of FINDREP", &mut seen, &[])?;
         match name.text.as_str() {
             "IN" => inputs.extend(cursor.list(items::nonempty_string)?),
             "OUT" => output = Some(cursor.value(items::string)?),
@@ -174,6 +178,7 @@ fn replace(cursor: &mut Cursor, start: &Word) -> Parsed<Replace> {
     })?;
     match (inputs.is_empty(), output, made.pairs.is_empty()) {
         (false, Some(output), true) => {
+            cursor.spend(Limit::Bytes, inputs.len() * items::size_of(&output))?;
             made.pairs = inputs.into_iter().map(|input| (input, output.clone())).collect()
         }
         (true, None, false) => {}
@@ -191,7 +196,15 @@ fn parse_fields(cursor: &mut Cursor) -> Parsed<Vec<ParseField>> {
             return Err(cursor.error(name.span, "a parsed field is `%` or `%0` to `%999`"));
         }
         let (mut field, mut repeat) = (ParseField { number, ..ParseField::default() }, 1);
-        cursor.list(|cursor| parse_operand(cursor, &mut field, &mut repeat))?;
+        let mut seen = Vec::new();
+        let operands = cursor.list(|cursor| parse_operand(cursor, &mut field, &mut repeat, &mut seen))?.len();
+        let delimiters = field.starts.iter().chain(&field.ends).map(|(delimiter, _)| match delimiter {
+            Delimiter::Constant(constant) => items::size_of(constant),
+            _ => 0,
+        });
+        cursor.spend(Limit::Bytes, (repeat - 1) * delimiters.sum::<usize>())?;
+        cursor.spend(Limit::Items, (repeat - 1) * operands)?;
+        cursor.longest_parsed = cursor.longest_parsed.max(field.length);
         field.span = cursor.since(name.span);
         if number.is_some() && field.length == 0 {
             return Err(cursor.error(field.span, format!("{} needs FIXLEN", name.text)));
@@ -207,8 +220,15 @@ fn parse_fields(cursor: &mut Cursor) -> Parsed<Vec<ParseField>> {
     Ok(fields)
 }
 
-fn parse_operand(cursor: &mut Cursor, field: &mut ParseField, repeat: &mut usize) -> Parsed<()> {
-    let name = cursor.word("an operand of PARSE")?;
+fn parse_operand(
+    cursor: &mut Cursor,
+    field: &mut ParseField,
+    repeat: &mut usize,
+    seen: &mut Vec<String>,
+) -> Parsed<()> {
+    // A field may have any number of delimiters.
+    seen.retain(|name| !name.starts_with("START") && !name.starts_with("END"));
+    let name = cursor.inner_operand("an operand of PARSE", seen, &["ADDPOS", "SUBPOS"])?;
     match name.text.as_str() {
         "FIXLEN" => field.length = cursor.count("FIXLEN", LAST_COLUMN)?,
         "ABSPOS" => field.position = Some(cursor.count("ABSPOS", LAST_COLUMN)?),

@@ -8,13 +8,16 @@ use crate::control::lexer::Kind;
 const LONGEST_RECORD: usize = 32_767;
 const MOST_LENGTHS: usize = 7;
 
-pub(super) fn parse(cursor: &mut Cursor) -> RecordHint {
+/// Also gives l3.
+pub(super) fn parse(cursor: &mut Cursor) -> (RecordHint, Option<usize>) {
+    let mut output_length = None;
     let mut hint = RecordHint::default();
     cursor.operands(|cursor, name| match name.text.as_str() {
         "TYPE" => cursor.value(super::joinkeys::record_type).map(|found| hint.record_type = Some(found)),
         "LENGTH" => {
             let lengths = cursor.list(length)?;
             hint.length = lengths[0];
+            output_length = lengths.get(2).copied().flatten();
             match lengths.len() {
                 0..=MOST_LENGTHS => Ok(()),
                 _ => Err(cursor.error(cursor.since(name.span), "LENGTH takes at most 7 values")),
@@ -22,7 +25,7 @@ pub(super) fn parse(cursor: &mut Cursor) -> RecordHint {
         }
         _ => Err(cursor.unknown_operand(name, &["TYPE", "LENGTH"])),
     });
-    hint
+    (hint, output_length)
 }
 
 fn length(cursor: &mut Cursor) -> Parsed<Option<usize>> {

@@ -28,7 +28,7 @@ pub(super) fn parse(cursor: &mut Cursor) -> Option<Duplicates> {
         };
         reduces = true;
         if cursor.peek_word(1).or(cursor.peek_word(2)) == Some("NONE") {
-            return cursor.skip_value();
+            return cursor.value(|cursor| cursor.word("NONE")).map(drop);
         }
         fields.extend(cursor.list(|cursor| Ok((kind, field(cursor, formats, kind)?)))?);
         Ok(())
