@@ -200,7 +200,7 @@ pub(super) fn word_of(bytes: &[u8]) -> u64 {
 }
 
 impl TextField {
-    fn collated(&self, record: &[u8], length: usize) -> impl Iterator<Item = u8> {
+    pub(super) fn collated(&self, record: &[u8], length: usize) -> impl Iterator<Item = u8> {
         let padded = self.place.of(record).iter().copied().chain(std::iter::repeat(self.pad)).take(length);
         padded.map(|byte| self.table.as_ref().map_or(byte, |table| table[usize::from(byte)]))
     }

@@ -4,41 +4,17 @@ use std::sync::Arc;
 
 use ironjoin_record::{CodePage, zoned};
 use ironjoin_syntax::control::{
-    CharacterSet, Comparison, Condition, Constant, ConstantValue, Field, Format, Predicate, Test,
+    CharacterSet, Comparison, Constant, ConstantValue, Field, Format, Predicate, Test,
 };
-use ironjoin_syntax::{Diagnostic, Diagnostics, Span};
+use ironjoin_syntax::{Diagnostic, Span};
 use memchr::memmem::Finder;
 
+use super::Context;
 use super::check::{Check, Orders, Place, Table, TextField, word_of};
 use super::decimal::{Decimal, DecimalField, Style};
-use super::{Context, Node};
 use crate::date::DateField;
 
-pub(super) fn condition(condition: &Condition, context: &Context) -> Result<Node, Diagnostics> {
-    let mut errors = Vec::new();
-    let node = context.node(condition, &mut errors);
-    Diagnostics::check(errors).map(|()| node)
-}
-
 impl Context<'_> {
-    fn node(&self, condition: &Condition, errors: &mut Vec<Diagnostic>) -> Node {
-        match condition {
-            Condition::Always(value) => Node::Always(*value),
-            Condition::And(parts) => Node::And(parts.iter().map(|part| self.node(part, errors)).collect()),
-            Condition::Or(parts) => Node::Or(parts.iter().map(|part| self.node(part, errors)).collect()),
-            Condition::Test(test) => {
-                errors.extend(test.fields().filter_map(|field| self.past_the_record(field)));
-                match self.check(test) {
-                    Ok(check) => Node::Test { check, needed: test.last_position() },
-                    Err(error) => {
-                        errors.push(error);
-                        Node::Always(false)
-                    }
-                }
-            }
-        }
-    }
-
     pub(crate) fn past_the_record(&self, field: Field) -> Option<Diagnostic> {
         let (end, length) = (field.last_position(), self.record_length);
         (end > length).then(|| {
@@ -50,7 +26,7 @@ impl Context<'_> {
         })
     }
 
-    fn check(&self, &Test { field, ref predicate }: &Test) -> Result<Check, Diagnostic> {
+    pub(super) fn check(&self, &Test { field, ref predicate }: &Test) -> Result<Check, Diagnostic> {
         let place = place(field);
         Ok(match predicate {
             _ if matches!(field.format, Format::Date { .. }) => self.dates(field, predicate)?,

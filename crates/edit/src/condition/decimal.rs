@@ -38,7 +38,7 @@ pub(crate) struct DecimalField {
     pub to_ebcdic: Option<Table>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Decimal {
     pub negative: bool,
     /// One digit to a byte, with no leading zeros.
@@ -53,8 +53,7 @@ pub(super) fn against_constant(
     signed_zero: bool,
 ) -> BooleanBuffer {
     if field.is_short() {
-        let digits = constant.digits.iter().fold(0, |word, &digit| word << 4 | u64::from(digit));
-        let constant = rank(constant.negative, digits, signed_zero);
+        let constant = constant.short_rank(signed_zero);
         return pass.each(|record| orders.contains(field.short_rank(record, signed_zero).cmp(&constant)));
     }
     let mut value = Decimal::default();
@@ -107,7 +106,7 @@ impl DecimalField {
         }
     }
 
-    fn is_short(&self) -> bool {
+    pub(super) fn is_short(&self) -> bool {
         matches!(self.style, Style::Packed | Style::Zoned) && self.capacity() <= 15
     }
 
@@ -117,7 +116,7 @@ impl DecimalField {
     }
 
     #[inline]
-    fn short_rank(&self, record: &[u8], signed_zero: bool) -> i64 {
+    pub(super) fn short_rank(&self, record: &[u8], signed_zero: bool) -> i64 {
         if self.style == Style::Packed {
             let word = self.place.word(record);
             return rank(is_minus(word as u8 & 0xF), word >> 4, signed_zero);
@@ -188,10 +187,19 @@ impl Decimal {
         self.digits.extend(bytes.map(|byte| byte & 0xF).skip_while(|&digit| digit == 0));
     }
 
+    /// What [`DecimalField::short_rank`] gives for a field that holds it.
+    pub(super) fn short_rank(&self, signed_zero: bool) -> i64 {
+        let digits = self.digits.iter().fold(0, |word, &digit| word << 4 | u64::from(digit));
+        rank(self.negative, digits, signed_zero)
+    }
+
+    pub(super) fn is_negative(&self, signed_zero: bool) -> bool {
+        self.negative && (signed_zero || !self.digits.is_empty())
+    }
+
     fn compare(&self, other: &Decimal, signed_zero: bool) -> Ordering {
-        let is_negative = |value: &Decimal| value.negative && (signed_zero || !value.digits.is_empty());
         let by_size = (self.digits.len(), &self.digits).cmp(&(other.digits.len(), &other.digits));
-        match (is_negative(self), is_negative(other)) {
+        match (self.is_negative(signed_zero), other.is_negative(signed_zero)) {
             (false, false) => by_size,
             (true, true) => by_size.reverse(),
             (ours, theirs) => theirs.cmp(&ours),

@@ -6,8 +6,10 @@
 mod check;
 mod compile;
 mod decimal;
+mod set;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use arrow_buffer::BooleanBuffer;
 use ironjoin_record::{CodePage, Records};
@@ -16,6 +18,7 @@ use ironjoin_syntax::{Diagnostics, Source};
 
 use check::Check;
 pub(crate) use decimal::{Decimal, DecimalField};
+use set::Members;
 
 /// What a condition needs to know about the job and its data.
 #[derive(Clone, Copy, Debug)]
@@ -65,13 +68,22 @@ enum Node {
     Always(bool),
     And(Vec<Node>),
     Or(Vec<Node>),
-    Test { check: Check, needed: usize },
+    Test {
+        check: Check,
+        needed: usize,
+    },
+    /// Many tests of one field for EQ, or if `negated` for NE.
+    Among {
+        members: Box<Members>,
+        negated: bool,
+        needed: usize,
+    },
 }
 
 impl Selector {
     pub fn compile(filter: &Filter, context: &Context) -> Result<Selector, Diagnostics> {
         Ok(Selector {
-            root: compile::condition(&filter.condition, context)?,
+            root: tree::compile(&filter.condition, context)?,
             omit: filter.omit,
             short_fields: context.short_fields,
             needed: filter.last_position(),
@@ -115,6 +127,9 @@ impl Node {
             Node::And(parts) => parts.iter().fold(set(), |all, part| &all & &part.evaluate(records, pad)),
             Node::Or(parts) => parts.iter().fold(unset(), |any, part| &any | &part.evaluate(records, pad)),
             Node::Test { check, needed } => check.run(Pass { records, needed: *needed, pad }),
+            Node::Among { members, negated, needed } => {
+                members.run(Pass { records, needed: *needed, pad }, *negated)
+            }
         }
     }
 }

@@ -265,3 +265,60 @@ proptest! {
         prop_assert_eq!(select(&selector.unwrap(), &records), (expected.collect(), None), "{}", statement);
     }
 }
+
+type Spelling = fn(i8) -> String;
+
+/// Each field, and how a small number is written as a constant for it.
+const LISTED: [(&str, Spelling); 11] = [
+    ("1,1,CH", |n| format!("C'{}'", char::from(b'A' + n.unsigned_abs()))),
+    ("1,9,CH", |n| format!("C'{}'", "A".repeat(usize::from(n.unsigned_abs()) + 5))),
+    ("2,2,AQ", |n| format!("C'{}'", ["a", "A", "aA", "B"][usize::from(n.unsigned_abs() % 4)])),
+    ("1,1,BI", |n| if n < 0 { format!("X'{:02X}'", -n) } else { n.to_string() }),
+    ("2,1,FI", |n| n.to_string()),
+    ("1,9,FI", |n| n.to_string()),
+    ("1,1,PD", |n| if n == -5 { "-0".into() } else { n.to_string() }),
+    ("9,1,ZD", |n| if n == -5 { "-0".into() } else { n.to_string() }),
+    ("1,9,PD", |n| if n == -5 { "-0".into() } else { n.to_string() }),
+    ("8,2,SFF", |n| n.to_string()),
+    ("8,2,Y2C", |n| format!("Y'{:02}'", n.unsigned_abs())),
+];
+
+proptest! {
+    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(14), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_long_list_gives_what_its_tests_give_one_by_one(
+        fields in [0..LISTED.len(), 0..LISTED.len()],
+        constants in prop::collection::vec((0..2_usize, -5..5_i8), 12..24),
+        negated: bool,
+        signed_zero: bool,
+        short_fields in prop::sample::select(&[ShortFields::PadZero, ShortFields::ComparisonFalse]),
+    ) {
+        let bytes = [0x00, 0x01, 0x0C, 0x0D, 0x1F, 0x2D, 0x40, 0x60, 0x81, 0xC1, 0xC2, 0xD0, 0xD1, 0xF0, 0xF3, 0xFF];
+        let pairs = bytes.iter().flat_map(|&most| bytes.map(|last| [&[most; 8][..], &[last]].concat()));
+        let records: Vec<Vec<u8>> = pairs.chain([vec![0xC1], vec![0; 8]]).collect();
+        let kept = |condition: &str| {
+            let selector = compile(&format!("INCLUDE COND=({condition})"), |context| {
+                context.signed_zero = signed_zero;
+                context.short_fields = short_fields;
+            });
+            select(&selector.unwrap(), &records).0
+        };
+        let (comparison, connector) = if negated { ("NE", ",AND,") } else { ("EQ", ",OR,") };
+        let test = |&(which, number): &(usize, i8)| {
+            let (field, constant) = LISTED[fields[which]];
+            format!("{field},{comparison},{}", constant(number))
+        };
+        let tests: Vec<String> = constants.iter().map(test).collect();
+        let each: Vec<Vec<bool>> = tests.iter().map(|test| kept(test)).collect();
+        let expected = (0..records.len()).map(|row| each.iter().any(|kept| kept[row] != negated) != negated);
+        prop_assert_eq!(kept(&tests.join(connector)), expected.collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_long_list_is_one_pass_even_across_parentheses() {
+    let list = "1,1,CH,EQ,L(C'A',C'B',C'C'),OR,(1,1,CH,EQ,C'D',OR,1,1,CH,EQ,C'E'),OR,1,1,CH,EQ,C'F'";
+    let selector = compile(&format!("INCLUDE COND=({list})"), |_| {}).unwrap();
+    assert!(matches!(&selector.root, Node::Or(parts) if matches!(parts[..], [Node::Among { .. }])));
+}
