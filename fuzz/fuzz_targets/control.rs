@@ -4,8 +4,8 @@
 use arrow_array::ArrayRef;
 use ironjoin_edit::condition::{Context, Selector};
 use ironjoin_edit::{
-    LimitState, Outfil, OutfilState, RebuildState, Rebuilder, Reducer, Reformatter, Shape, SortKeys,
-    VariableRecords, records_of,
+    KeyState, LimitState, Outfil, OutfilState, RebuildState, Rebuilder, Reducer, Reformatter, Shape,
+    SortKeys, VariableRecords, records_of,
 };
 use ironjoin_fuzz::{Parts, shown};
 use ironjoin_record::{CodePage, Records};
@@ -45,6 +45,10 @@ fn assert_shape(column: &ArrayRef, shape: Shape) {
     }
 }
 
+fn bytes_in(column: &ArrayRef) -> usize {
+    records_of(column).unwrap().iter().map(<[u8]>::len).sum()
+}
+
 fn context<'a>(source: &'a Source, task: &'a Task, shape: Shape) -> Context<'a> {
     Context {
         source,
@@ -72,6 +76,7 @@ fn run_task(task: &Task, column: &ArrayRef, shape: Shape) {
             && let Ok(rebuilt) = rebuilder.run(&records, &mut RebuildState::default())
         {
             assert_shape(&rebuilt.records, rebuilder.shape());
+            assert!(bytes_in(&rebuilt.records) <= rebuilder.growth().of(&records));
         }
     }
     if let Some(order) = &task.order
@@ -89,7 +94,12 @@ fn run_task(task: &Task, column: &ArrayRef, shape: Shape) {
         )
     {
         let equal_keys = vec![0; records.len()];
-        let _ = reducer.run(&Records::Fixed { data: &equal_keys, length: 1 }, &records);
+        let whole = reducer.run(&Records::Fixed { data: &equal_keys, length: 1 }, &records);
+        let mut state = KeyState::default();
+        let part = |row| reducer.run_part(&records.slice(row, 1), records.len(), &mut state);
+        let in_parts: Result<Vec<bool>, _> =
+            (0..records.len()).map(part).map(|part| part.map(|part| part.keep.value(0))).collect();
+        assert_eq!(in_parts.ok(), whole.ok().map(|whole| whole.keep.iter().collect()));
     }
 }
 
@@ -113,6 +123,9 @@ fn run_outfils(step: &Step, column: &ArrayRef, shape: Shape) {
             let taken = outfil.limit(&records, &selected, &mut LimitState::default()).count_set_bits();
             if let Ok(written) = outfil.write(&column.slice(0, taken), true, &mut OutfilState::default()) {
                 assert_shape(&written, outfil.shape());
+                // The end of a report counts as one more record.
+                let growth = outfil.growth();
+                assert!(bytes_in(&written) <= growth.of(&records.slice(0, taken)) + growth.most_per_row());
             }
         }
     }

@@ -1,6 +1,7 @@
 //! One partition of a piece of a plan, as an executor runs it: a base that makes rows in order, and the
 //! steps above it.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -14,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::recipe::{Node, Planned, Recipe, differing};
 use super::scan::NumberedSplit;
 use super::wire::{self, Ledger};
-use crate::engine::{Operator, Runtime, Spread, Stepped, Work};
+use crate::engine::{HasRows, Operator, Runtime, Spread, Stepped, Work};
 use crate::error::Result;
 use crate::operators::{RangeJoin, Sort, batch_of, exactly};
 use crate::sink::PartWriter;
@@ -75,6 +76,16 @@ pub(super) type Arriving = (Work<RecordBatch>, SchemaRef);
 
 /// Rows, with the key of the sort or join that made them.
 type Keyed = (RecordBatch, Option<ArrayRef>);
+
+impl HasRows for Keyed {
+    fn rows(&self) -> &RecordBatch {
+        &self.0
+    }
+
+    fn piece(&mut self, rows: Range<usize>) -> Self {
+        (self.0.piece(rows.clone()), self.1.as_ref().map(|keys| keys.slice(rows.start, rows.len())))
+    }
+}
 
 impl Fragment {
     pub fn run(
@@ -162,6 +173,9 @@ impl Fragment {
         };
         for node in chain.into_iter().rev() {
             let operator = node.operator()?.clone();
+            if let Some(growth) = operator.growth() {
+                rows = rows.in_pieces(growth, &runtime.pool);
+            }
             rows = rows.map(move |(batch, keys)| {
                 let Stepped { batch, kept } = operator.step(batch)?;
                 match (keys, kept) {

@@ -10,7 +10,10 @@ use mimalloc as _;
 const LARGE_INPUT: u64 = 4 << 20;
 
 /// Under a lower limit, freed pages are worth returning at once, though they must then be cleared again.
-pub(super) const TIGHT_LIMIT: usize = 1 << 30;
+const TIGHT_LIMIT: usize = 1 << 30;
+
+/// Huge pages that are partly used take some 70 MiB in a spilling run, which a lower limit has no room for.
+const LEAST_FOR_HUGE_PAGES: usize = 128 << 20;
 
 static HAS_SMALL_PAGES: AtomicBool = AtomicBool::new(false);
 
@@ -38,8 +41,19 @@ pub(crate) fn expect(input_bytes: Option<u64>) {
     }
 }
 
+/// Settles what depends on the memory limit. It comes before any input is expected.
+pub(super) fn fit(limit: usize) {
+    if limit < TIGHT_LIMIT {
+        return_freed_memory_sooner();
+    }
+    if limit < LEAST_FOR_HUGE_PAGES {
+        // Nothing then turns them on again.
+        HAS_SMALL_PAGES.store(false, Ordering::Relaxed);
+    }
+}
+
 /// mimalloc keeps freed pages for a second, in which a spilling run frees tens of megabytes.
-pub(super) fn return_freed_memory_sooner() {
+fn return_freed_memory_sooner() {
     /// `mi_option_purge_delay`, in milliseconds. The mimalloc crate has no call for it.
     const PURGE_DELAY: c_int = 15;
     unsafe extern "C" {

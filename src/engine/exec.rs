@@ -23,7 +23,7 @@ use datafusion::physical_plan::{
 };
 use futures::TryStreamExt;
 
-use super::{Counter, Runtime, Work};
+use super::{Counter, Growth, Runtime, Work};
 use crate::error::{Error, Result};
 use crate::operators::Join;
 
@@ -87,6 +87,11 @@ pub(crate) trait Operator: Any + Send + Sync {
 
     fn spread(&self) -> Spread<'_> {
         Spread::InOrder
+    }
+
+    /// What [`Operator::step`] makes of each row, if that can be far more than it is given.
+    fn growth(&self) -> Option<Growth> {
+        None
     }
 
     fn step(&self, _batch: RecordBatch) -> Result<Stepped> {

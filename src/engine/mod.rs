@@ -4,6 +4,8 @@ pub(crate) mod allocator;
 mod consume;
 mod counter;
 mod exec;
+mod growth;
+mod host;
 mod node;
 mod pool;
 mod progress;
@@ -30,6 +32,7 @@ use ironjoin_kernel::SpillFolder;
 pub(crate) use self::consume::Consumer;
 pub(crate) use self::counter::Counter;
 pub(crate) use self::exec::{Estimate, Operator, OperatorExec, Spread, Stepped, work_of};
+pub(crate) use self::growth::{Growth, HasRows, bytes_of};
 pub(crate) use self::node::{OperatorPlanner, physical_plan, plan, schema_of};
 pub(crate) use self::pool::Pool;
 pub(crate) use self::progress::Progress;
@@ -78,15 +81,15 @@ impl Runtime {
         }
         let sizes = settings.sizes.unwrap_or_else(|| Sizes::fitting(memory, pool.threads()));
         let pool = pool.clone().with_tasks_per_thread(resources::tasks_per_thread(memory, pool.threads()));
+        let share = resources::task_bytes(memory, pool.tasks_in_flight());
+        let pool = pool.with_task_bytes(settings.sizes.map_or(share, |sizes| sizes.key));
         let memory = Arc::new(FairSpillPool::new(resources::reservable(memory)));
         Ok(Self { pool, sizes, progress: Arc::default(), memory, spill_folder, sync: settings.sync })
     }
 
     /// With threads of its own.
     pub fn start(settings: &Settings) -> Result<Arc<Self>> {
-        if settings.memory.is_some_and(|limit| limit < allocator::TIGHT_LIMIT) {
-            allocator::return_freed_memory_sooner();
-        }
+        allocator::fit(settings.memory.unwrap_or_else(resources::default_memory));
         let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         Ok(Arc::new(Self::new(settings, Pool::new(settings.threads.unwrap_or_else(cores).get())?)?))
     }
@@ -96,6 +99,13 @@ impl Runtime {
         let runtime = Self { memory, ..self.clone() };
         let sizes = runtime.memory_limit().map(|limit| Sizes::fitting(limit, self.pool.threads()));
         Arc::new(Self { sizes: sizes.unwrap_or(self.sizes), ..runtime })
+    }
+
+    /// For so many outputs that are written side by side, each of which may gather a row group.
+    pub fn shared_by(&self, outputs: usize) -> Arc<Self> {
+        let share = self.memory_limit().unwrap_or(usize::MAX) / 3 / outputs.max(1);
+        let row_group = self.sizes.row_group.min(share.max(16 << 10));
+        Arc::new(Self { sizes: Sizes { row_group, ..self.sizes }, ..self.clone() })
     }
 
     pub fn memory_limit(&self) -> Option<usize> {

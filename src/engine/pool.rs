@@ -13,11 +13,12 @@ pub(crate) struct Pool {
     /// With none, rayon's global pool.
     own: Option<Arc<rayon::ThreadPool>>,
     tasks_per_thread: usize,
+    task_bytes: usize,
 }
 
 impl Default for Pool {
     fn default() -> Self {
-        Self { own: None, tasks_per_thread: 2 }
+        Self { own: None, tasks_per_thread: 2, task_bytes: 8 << 20 }
     }
 }
 
@@ -31,6 +32,20 @@ impl Pool {
 
     pub fn with_tasks_per_thread(self, tasks_per_thread: usize) -> Self {
         Self { tasks_per_thread, ..self }
+    }
+
+    pub fn with_task_bytes(self, task_bytes: usize) -> Self {
+        Self { task_bytes, ..self }
+    }
+
+    /// The most that one step may add to the rows of a task.
+    pub fn task_bytes(&self) -> usize {
+        self.task_bytes
+    }
+
+    /// What a step makes at a time of rows that would give more than that.
+    pub fn piece_bytes(&self) -> usize {
+        self.task_bytes.min(1 << 20)
     }
 
     pub fn tasks_in_flight(&self) -> usize {

@@ -1,7 +1,10 @@
 //! How much memory a run may use, and the sizes of its units of work. None of them changes a result.
 
 use std::fs;
+use std::path::Path;
 use std::sync::LazyLock;
+
+use super::host;
 
 /// Of the memory that the machine or the container has.
 const DEFAULT_SHARE: f64 = 0.6;
@@ -53,6 +56,11 @@ pub(crate) fn tasks_per_thread(memory: usize, threads: usize) -> usize {
     if memory / threads >= 1 << 30 { 4 } else { 2 }
 }
 
+/// What a step may add to the rows of one task, so that all those in flight stay a small part of the limit.
+pub(crate) fn task_bytes(memory: usize, tasks_in_flight: usize) -> usize {
+    (((24 << 20) + memory / 16) / tasks_in_flight).min(32 << 20)
+}
+
 /// What sorts and joins may reserve. The rest is for work in flight, and for the program itself.
 pub(crate) fn reservable(memory: usize) -> usize {
     memory / 4 * 3 - memory.saturating_sub(64 << 20).min(256 << 20) / 4
@@ -70,7 +78,11 @@ pub(crate) fn cache_share() -> u64 {
 
 fn all_memory() -> Option<u64> {
     static ALL: LazyLock<Option<u64>> = LazyLock::new(|| {
-        [kilobytes("/proc/meminfo", "MemTotal:"), container_limit()].into_iter().flatten().min()
+        let root = Path::new("/");
+        [kilobytes("/proc/meminfo", "MemTotal:"), host::group_limit(root), host::process_limit(root)]
+            .into_iter()
+            .flatten()
+            .min()
     });
     *ALL
 }
@@ -84,13 +96,4 @@ fn kilobytes(file: &str, label: &str) -> Option<u64> {
     let text = fs::read_to_string(file).ok()?;
     let number = text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?;
     Some(number.parse::<u64>().ok()? << 10)
-}
-
-/// The lowest limit of this process's control group and those above it.
-fn container_limit() -> Option<u64> {
-    let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
-    let own = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
-    let files = own.ancestors().map(|group| format!("/sys/fs/cgroup{}/memory.max", group.display()));
-    let files = files.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".into()]);
-    files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
 }

@@ -19,6 +19,7 @@ pub(crate) type Emit<'a, T> = &'a mut dyn FnMut(T) -> Result<()>;
 
 type Body<T> = dyn FnOnce(Emit<T>) -> Result<Option<Work<T>>> + Send;
 type Step<T, U> = dyn Fn(T, Emit<U>) -> Result<()> + Send + Sync;
+type TaskStep<T, S, U> = dyn Fn(T, &mut S) -> Result<Task<U>> + Send + Sync;
 
 /// A bounded amount of work. One that turns out to be large returns the rest as more work.
 pub(crate) struct Task<T>(Box<Body<T>>);
@@ -78,17 +79,31 @@ impl<T: Send + 'static> Work<T> {
         self,
         step: impl Fn(T) -> Result<Task<U>> + Send + Sync + 'static,
     ) -> Work<U> {
-        self.then_tasks(Arc::new(step))
+        self.flat_map_with((), move |result, ()| step(result))
     }
 
-    fn then_tasks<U: Send + 'static>(self, step: Arc<dyn Fn(T) -> Result<Task<U>> + Send + Sync>) -> Work<U> {
+    /// The same, with a state that each task starts afresh.
+    pub fn flat_map_with<U: Send + 'static, S: Copy + Send + 'static>(
+        self,
+        start: S,
+        step: impl Fn(T, &mut S) -> Result<Task<U>> + Send + Sync + 'static,
+    ) -> Work<U> {
+        self.then_tasks(start, Arc::new(step))
+    }
+
+    fn then_tasks<U: Send + 'static, S: Copy + Send + 'static>(
+        self,
+        start: S,
+        step: Arc<TaskStep<T, S, U>>,
+    ) -> Work<U> {
         Work::new(self.0.map_ok(move |task| {
             let step = step.clone();
             Task::new(move |emit| {
                 // Once some work is put off, all that follows it must be too.
                 let mut later = Vec::new();
+                let mut state = start;
                 let rest = (task.0)(&mut |result| {
-                    let next = step(result)?;
+                    let next = step(result, &mut state)?;
                     let put_off = if later.is_empty() {
                         (next.0)(emit)?
                     } else {
@@ -97,7 +112,7 @@ impl<T: Send + 'static> Work<T> {
                     later.extend(put_off);
                     Ok(())
                 })?;
-                later.extend(rest.map(|rest| rest.then_tasks(step)));
+                later.extend(rest.map(|rest| rest.then_tasks(start, step)));
                 Ok((!later.is_empty()).then(|| Work::concat(later)))
             })
         }))

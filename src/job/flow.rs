@@ -7,14 +7,13 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::buffer::BooleanBuffer;
 use arrow::datatypes::{Field, Schema, SchemaRef, UInt64Type};
 use datafusion::logical_expr::LogicalPlan;
 use ironjoin_edit::condition::{Context, Selector};
-use ironjoin_edit::{Fault, RebuildState, Rebuilder, Reducer, Shape, SortKeys, records_of};
+use ironjoin_edit::{Fault, Growth, RebuildState, Rebuilder, Shape, SortKeys, records_of};
 use ironjoin_kernel::Keys;
 use ironjoin_syntax::Source;
-use ironjoin_syntax::control::{Duplicates, Rebuild, SortKey, Sourced, Task};
+use ironjoin_syntax::control::{Rebuild, SortKey, Sourced, Task};
 
 use super::Job;
 use super::lineage::Lineage;
@@ -22,7 +21,7 @@ use super::report::TaskCounts;
 use crate::dataset::{Places, file_of};
 use crate::engine::{Stepped, plan, schema_of};
 use crate::error::{Error, Result};
-use crate::operators::{Map, Select, Sort, WholeGroups, batch_of, filtered};
+use crate::operators::{Map, Select, Sort, batch_of};
 use crate::scan::{self, PLACE};
 
 /// Where a side's columns lie, among those that follow the record.
@@ -58,12 +57,6 @@ pub(super) struct Rebuilding {
     name: &'static str,
 }
 
-pub(super) struct Summing {
-    reducer: Reducer,
-    stream: Stream,
-    counts: TaskCounts,
-}
-
 impl Stream {
     /// The same rows with other records.
     pub fn with(&self, shape: Shape, lineage: Lineage) -> Stream {
@@ -91,23 +84,13 @@ impl Rebuilding {
         self.rebuilder.is_sequential()
     }
 
+    pub fn growth(&self) -> Growth {
+        self.rebuilder.growth()
+    }
+
     pub fn apply(&self, batch: &RecordBatch, state: &mut RebuildState) -> Result<RecordBatch> {
         let built = self.rebuilder.run(&records_of(batch.column(0))?, state);
         self.made.batch(built.map_err(|fault| self.made.error(self.name, &fault, batch))?.records, batch)
-    }
-}
-
-impl Summing {
-    /// Takes whole groups with their keys. Gives the rows without keys, the survivors, and which those were.
-    pub fn apply(&self, keyed: &RecordBatch) -> Result<(RecordBatch, RecordBatch, BooleanBuffer)> {
-        let batch = batch_of(&self.stream.schema, keyed.columns()[1..].to_vec(), keyed.num_rows())?;
-        let reduced = self.reducer.run(&records_of(keyed.column(0))?, &records_of(batch.column(0))?);
-        let reduced = reduced.map_err(|fault| self.stream.error("SUM", &fault, &batch))?;
-        let kept = filtered(&batch, &reduced.keep)?;
-        self.counts.overflows.add(reduced.overflows);
-        self.counts.summed.add(batch.num_rows() - kept.num_rows());
-        let kept = reduced.records.map_or(Ok(kept.clone()), |records| self.stream.batch(records, &kept))?;
-        Ok((batch, kept, reduced.keep))
     }
 }
 
@@ -180,6 +163,7 @@ impl<'a> Planner<'a> {
         let step = Arc::new(self.rebuilding(name, rebuild, &flow.stream)?);
         let stream = step.made.clone();
         let (detail, schema) = (format!("{name}, {}", stream.shape), stream.schema.clone());
+        let growth = step.growth();
         let map = match step.is_sequential() {
             false => Map::of_batches("RebuildExec", detail, schema, move |batch| {
                 step.apply(&batch, &mut RebuildState::default()).map(Stepped::from)
@@ -189,7 +173,7 @@ impl<'a> Planner<'a> {
                 Box::new(move |batch| step.apply(&batch, &mut state))
             }),
         };
-        Ok(Flow { plan: plan(map, [flow.plan])?, stream })
+        Ok(Flow { plan: plan(map.growing(growth), [flow.plan])?, stream })
     }
 
     /// Puts the key in front.
@@ -242,37 +226,6 @@ impl<'a> Planner<'a> {
             counts.short_keys.add(normalized.short_records);
             Ok(normalized.keys.into_array()?)
         }
-    }
-
-    pub fn summing(
-        self,
-        duplicates: &'a Sourced<Duplicates>,
-        flow: Flow,
-    ) -> Result<(LogicalPlan, Summing, Stream)> {
-        let (context, mut stream) = (self.context(&duplicates.source, flow.stream.shape), flow.stream);
-        let reducer = Reducer::compile(duplicates, &context, stream.shape, self.task.options.printable_sums)?;
-        if !duplicates.fields.is_empty() {
-            stream.lineage = stream.lineage.changed_in_place();
-        }
-        let groups = plan(WholeGroups(schema_of(&flow.plan)), [flow.plan])?;
-        Ok((groups, Summing { reducer, stream: stream.clone(), counts: self.counts.clone() }, stream))
-    }
-
-    /// SUM, if there is one, on sorted rows. Their keys are dropped.
-    pub fn sum(self, flow: Flow) -> Result<Flow> {
-        let schema = flow.stream.schema.clone();
-        let Some(duplicates) = &self.task.duplicates else { return without_key(flow) };
-        let (groups, summing, stream) = self.summing(duplicates, flow)?;
-        let detail = crate::text::counted(duplicates.fields.len() as u64, "field");
-        Ok(Flow {
-            plan: plan(
-                Map::of_batches("SumExec", detail, schema, move |batch| {
-                    summing.apply(&batch).map(|(_, batch, kept)| Stepped { batch, kept: Some(kept) })
-                }),
-                [groups],
-            )?,
-            stream,
-        })
     }
 }
 
@@ -367,7 +320,7 @@ impl Job {
     }
 }
 
-fn without_key(flow: Flow) -> Result<Flow> {
+pub(super) fn without_key(flow: Flow) -> Result<Flow> {
     let fields = flow.stream.schema.fields().iter().map(|field| field.as_ref().clone()).collect();
     let map =
         Map::new("ProjectExec", "without the key".into(), fields, |batch| Ok(batch.columns()[1..].to_vec()));

@@ -21,7 +21,7 @@ use super::lineage::Lineage;
 use super::report::TaskCounts;
 use super::{Job, explain, keys};
 use crate::dataset::Places;
-use crate::engine::{Counter, plan, schema_of};
+use crate::engine::{Counter, Growth, plan, schema_of};
 use crate::error::{Error, Result};
 use crate::operators::{Join, Map, OrderCheck, RangeJoin, Sort, StreamJoin};
 use crate::scan::{PLACE, RECORD};
@@ -186,6 +186,7 @@ fn reformat(
             tail: (end - start > 1).then(|| pass(start + 1, schema.field(start + 1).clone())),
         };
     }
+    let growth = Growth::per_row(reformatter.fixed_length());
     let reformatter = reformatter.clone();
     let build = move |batch: &RecordBatch| {
         made.add(batch.num_rows());
@@ -196,5 +197,5 @@ fn reformat(
         }
         Ok(columns)
     };
-    Ok((plan(Map::new("ReformatExec", shape.to_string(), fields, build), [joined])?, columns))
+    Ok((plan(Map::new("ReformatExec", shape.to_string(), fields, build).growing(growth), [joined])?, columns))
 }

@@ -15,6 +15,7 @@ mod outfil;
 mod outputs;
 mod pairing;
 mod report;
+mod summing;
 #[cfg(test)]
 mod tests;
 
@@ -55,6 +56,8 @@ struct Job {
     /// Two for a join, and otherwise one.
     inputs: Vec<Arc<Input>>,
     counts: Counts,
+    /// That of the records which the main task is given: the input's, or the joined ones.
+    main_length: usize,
 }
 
 /// A step whose DDs are all bound on the command line.
@@ -71,7 +74,7 @@ pub(crate) fn prepare(source: Source, bindings: &Bindings, options: JobOptions) 
 
 pub(crate) fn prepare_step(step: Step, names: &dyn DdNames, options: JobOptions) -> Result<PreparedStep> {
     let inputs = inputs::open(&step, names)?;
-    let job = Job { step, options, inputs, counts: Counts::default() };
+    let mut job = Job { step, options, inputs, counts: Counts::default(), main_length: 0 };
     let bound = job.bound_outputs(names)?;
     // Places cost 8 bytes a record, so they are carried only if a column or a message may need them.
     let traced = bound.iter().any(outputs::Bound::is_typed) || job.may_refuse_a_record();
@@ -79,6 +82,7 @@ pub(crate) fn prepare_step(step: Step, names: &dyn DdNames, options: JobOptions)
         Some(join) => job.joined(join, traced)?,
         None => (job.read(traced)?, String::new()),
     };
+    job.main_length = flow.stream.shape.length;
     let outputs::Planned { plan, route, outputs, formats, records, fittings } =
         job.outputs(job.main_task(flow)?, bound)?;
     let input_bytes = job.inputs.iter().map(|input| input.size()).sum();

@@ -121,6 +121,7 @@ impl Job {
             let step = main.rebuilding("OUTREC", outrec, &stream)?;
             stream = step.made.clone();
             route.steps.push(format!("OUTREC, {}", stream.shape));
+            route.prepare_for(step.growth());
             route.add(step.is_sequential(), move |bundle, state| {
                 step.apply(&bundle.records, state).map(|made| bundle.records = made)
             });
@@ -158,7 +159,7 @@ impl Job {
                 .collect();
             outputs.iter().for_each(|&output| streams[output] = Some(made.clone()));
             controlled.extend(outputs.iter().filter(|_| outfil.has_carriage_control()).copied());
-            branches.push(Branch { outfil, statement: statement.value.clone(), made, outputs });
+            branches.push(Branch::new(outfil, statement, made, outputs));
         }
         if let Some(plain) = streams.iter().position(Option::is_none).filter(|_| bound.len() > 1) {
             route.add(false, move |bundle, (): &mut ()| {
@@ -232,12 +233,8 @@ impl Job {
             return Ok(sink);
         }
         let options = self.step.main.options;
-        if options.keeps_input_length
-            && self.step.join.is_none()
-            && name == self.step.output
-            && !self.is_outfil(name)
-        {
-            output.lrecl.get_or_insert(self.inputs[0].shape.length);
+        if options.keeps_input_length && name == self.step.output && !self.is_outfil(name) {
+            output.lrecl.get_or_insert(self.main_length);
         }
         let lines = self.inputs.iter().all(|input| input.is_lines());
         let made = RecordsMade {

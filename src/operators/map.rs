@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use futures::StreamExt;
 
 use super::{batch_of, exactly, filtered_as};
-use crate::engine::{Counter, Estimate, Operator, Runtime, Spread, Stepped, Work};
+use crate::engine::{Counter, Estimate, Growth, Operator, Runtime, Spread, Stepped, Work};
 use crate::error::{Error, Result};
 
 /// Sees every batch, in order, and may remember earlier ones.
@@ -26,6 +26,16 @@ pub(crate) struct Map {
     schema: SchemaRef,
     body: Body,
     estimate: Estimate,
+    growth: Option<Growth>,
+}
+
+/// The bytes that each row takes in the columns of a fixed width.
+fn row_bytes(schema: &Schema) -> usize {
+    let width = |kind: &DataType| match *kind {
+        DataType::FixedSizeBinary(width) => width as usize,
+        _ => kind.primitive_width().unwrap_or(0),
+    };
+    schema.fields().iter().map(|field| width(field.data_type())).sum()
 }
 
 impl Map {
@@ -41,7 +51,8 @@ impl Map {
         let body = Body::Parallel(Arc::new(move |batch| {
             Ok(batch_of(&made, columns(&batch)?, batch.num_rows())?.into())
         }));
-        Self { name, detail, schema, body, estimate: Estimate::default() }
+        let growth = Some(Growth::per_row(row_bytes(&schema)));
+        Self { name, detail, schema, body, estimate: Estimate::default(), growth }
     }
 
     /// Makes new columns for some of the rows.
@@ -51,7 +62,14 @@ impl Map {
         schema: SchemaRef,
         step: impl Fn(RecordBatch) -> Result<Stepped> + Send + Sync + 'static,
     ) -> Self {
-        Self { name, detail, schema, body: Body::Parallel(Arc::new(step)), estimate: Estimate::default() }
+        Self {
+            name,
+            detail,
+            schema,
+            body: Body::Parallel(Arc::new(step)),
+            estimate: Estimate::default(),
+            growth: None,
+        }
     }
 
     /// Records may be shorter in `schema` than in the input, and are then cut.
@@ -68,11 +86,16 @@ impl Map {
             dropped.add(batch.num_rows() - kept.num_rows());
             Ok(Stepped { batch: kept, kept: Some(keep) })
         }));
-        Self { name: "SelectExec", detail, schema, body, estimate: Estimate::default() }
+        Self { name: "SelectExec", detail, schema, body, estimate: Estimate::default(), growth: None }
     }
 
     pub fn estimated(self, estimate: Estimate) -> Self {
         Self { estimate, ..self }
+    }
+
+    /// Its batches may be cut anywhere, so that they stay small when they have grown.
+    pub fn growing(self, growth: Growth) -> Self {
+        Self { growth: Some(growth), ..self }
     }
 
     pub fn in_order(
@@ -81,7 +104,14 @@ impl Map {
         schema: SchemaRef,
         start: impl Fn() -> Sequential + Send + Sync + 'static,
     ) -> Self {
-        Self { name, detail, schema, body: Body::InOrder(Box::new(start)), estimate: Estimate::default() }
+        Self {
+            name,
+            detail,
+            schema,
+            body: Body::InOrder(Box::new(start)),
+            estimate: Estimate::default(),
+            growth: None,
+        }
     }
 }
 
@@ -106,6 +136,10 @@ impl Operator for Map {
         if let Body::Parallel(_) = self.body { Spread::ByRow } else { Spread::InOrder }
     }
 
+    fn growth(&self) -> Option<Growth> {
+        self.growth
+    }
+
     fn step(&self, batch: RecordBatch) -> Result<Stepped> {
         match &self.body {
             Body::Parallel(step) => step(batch),
@@ -118,7 +152,10 @@ impl Operator for Map {
         inputs: Vec<Work<RecordBatch>>,
         runtime: Arc<Runtime>,
     ) -> Result<Work<RecordBatch>> {
-        let [input] = exactly(inputs)?;
+        let [mut input] = exactly(inputs)?;
+        if let Some(growth) = self.growth {
+            input = input.in_pieces(growth, &runtime.pool);
+        }
         Ok(match &self.body {
             Body::Parallel(step) => {
                 let step = step.clone();

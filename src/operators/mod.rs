@@ -21,7 +21,7 @@ use ironjoin_kernel::Rows;
 
 pub(crate) use self::concat::Concat;
 pub(crate) use self::decode::{BadValues, ColumnGroup, Decode, Presence};
-pub(crate) use self::groups::WholeGroups;
+pub(crate) use self::groups::{Reduce, WholeGroups};
 pub(crate) use self::join::{Join, JoinCounts, RangeJoin};
 pub(crate) use self::limit::Limit;
 pub(crate) use self::lookup_join::LookupJoin;

@@ -1,4 +1,4 @@
-//! SUM, DUPKEYS, SELECT and SPLICE, on batches that hold whole groups of equal keys.
+//! SUM, DUPKEYS, SELECT and SPLICE, on batches that hold whole groups of equal keys, or a part of one.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use ironjoin_syntax::control::{
 
 use crate::condition::{Context, Decimal};
 use crate::number::{Reader, Writer, float};
-use crate::splice::Splicer;
+use crate::splice::{Spliced, Splicer};
 use crate::{Fault, Problem, Shape, VariableRecords};
 
 #[derive(Debug)]
@@ -43,6 +43,29 @@ pub struct Reduction {
     /// Their records, if any field was changed.
     pub records: Option<ArrayRef>,
     pub overflows: usize,
+}
+
+/// What a [`Reducer`] remembers from one part of a key's records to the next.
+#[derive(Debug, Default)]
+pub struct KeyState {
+    seen: usize,
+    sum: Sum,
+    spliced: Spliced,
+}
+
+/// A [`Reduction`] in the making.
+struct Reducing {
+    keep: BooleanBufferBuilder,
+    made: VariableRecords,
+    overflows: usize,
+}
+
+/// What came of adding a record to a sum.
+#[derive(PartialEq, Eq)]
+enum Addition {
+    Added,
+    Overflow,
+    TooShort,
 }
 
 /// The rows of each run of equal keys.
@@ -111,100 +134,180 @@ impl Reducer {
         })
     }
 
+    /// Reduces whole groups.
     pub fn run(&self, keys: &Records, records: &Records) -> Result<Reduction, Fault> {
-        let (mut keep, mut overflows) = (BooleanBufferBuilder::new(records.len()), 0);
-        let (mut made, mut sum) = (VariableRecords::with_capacity(0, 0), Sum::default());
+        let mut out = Reducing::new(records.len());
+        let mut state = KeyState::default();
         for group in groups(keys) {
-            let mut start = group.start;
-            match self.keep {
-                Survivors::Chosen { unique, .. } if group.len() == 1 => keep.append(unique),
-                Survivors::Chosen { first, middle, last, .. } => {
-                    keep.append(first);
-                    keep.append_n(group.len() - 2, middle);
-                    keep.append(last);
-                }
-                Survivors::Counted { least, most, first } => {
-                    let times = group.len() as u64;
-                    let kept = if (least..=most).contains(&times) { times.min(first) as usize } else { 0 };
-                    keep.append_n(kept, true);
-                    keep.append_n(group.len() - kept, false);
-                }
-                Survivors::Spliced(_) => self.splicer.iter().for_each(|splicer| {
-                    splicer.group(records, group.clone(), |record| {
-                        keep.append(record.is_some());
-                        record.into_iter().for_each(|record| made.push(record, false));
-                    });
-                }),
-                Survivors::One => {
-                    while start < group.end {
-                        let (end, overflowed) = if self.fields.is_empty() {
-                            (group.end, false)
-                        } else {
-                            self.sum(records, start..group.end, &mut sum)?
-                        };
-                        made.push(&sum.record, false);
-                        keep.append(true);
-                        keep.append_n(end - start - 1, false);
-                        (start, overflows) = (end, overflows + usize::from(overflowed));
-                    }
-                }
-            }
+            state.seen = 0;
+            self.reduce(records, group.clone(), group.len(), &mut state, &mut out)?;
         }
+        self.finish(out)
+    }
+
+    /// Once a key is known to have more records than this, their number no longer decides which survive.
+    pub fn decisive_count(&self) -> u64 {
+        match self.keep {
+            Survivors::Counted { least, most: u64::MAX, .. } => least,
+            Survivors::Counted { most, .. } => most,
+            _ => 1,
+        }
+    }
+
+    /// Reduces the next records of one key, which has `total` in all. Before the last part, `total` may be any
+    /// count that lies past this part and above [`Self::decisive_count`].
+    ///
+    /// The record of a sum's survivor comes with the part in which the sum ends.
+    pub fn run_part(
+        &self,
+        records: &Records,
+        total: usize,
+        state: &mut KeyState,
+    ) -> Result<Reduction, Fault> {
+        let mut out = Reducing::new(records.len());
+        if !records.is_empty() {
+            self.reduce(records, 0..records.len(), total, state, &mut out)?;
+        }
+        self.finish(out)
+    }
+
+    fn finish(&self, Reducing { mut keep, made, overflows }: Reducing) -> Result<Reduction, Fault> {
         let records = (!self.fields.is_empty()).then(|| made.fitted(self.shape, 0)).transpose()?;
         Ok(Reduction { keep: keep.finish(), records, overflows })
     }
 
-    /// Adds records to the first until one does not fit. Returns that row, and whether it overflowed.
-    fn sum(&self, records: &Records, rows: Range<usize>, sum: &mut Sum) -> Result<(usize, bool), Fault> {
-        let Sum { record, changed, totals, values, scratch } = sum;
-        records.get(rows.start).clone_into(record);
-        let (mut end, mut overflowed) = (rows.start, false);
-        for row in rows.clone().filter(|_| rows.len() > 1) {
-            let next = records.get(row);
-            match next.len() < self.needed {
-                true if self.passes_short => break,
-                true => return Err(Problem::Short { length: next.len(), needed: self.needed }.at(row)),
-                false => values.clear(),
+    /// `rows` is not empty.
+    #[inline]
+    fn reduce(
+        &self,
+        records: &Records,
+        rows: Range<usize>,
+        total: usize,
+        state: &mut KeyState,
+        out: &mut Reducing,
+    ) -> Result<(), Fault> {
+        let before = state.seen;
+        state.seen += rows.len();
+        match self.keep {
+            Survivors::Chosen { unique, .. } if total == 1 => out.keep.append(unique),
+            Survivors::Chosen { first, middle, last, .. } => {
+                let firsts = usize::from(before == 0);
+                let lasts = usize::from(state.seen == total);
+                out.keep.append_n(firsts, first);
+                out.keep.append_n(rows.len() - firsts - lasts, middle);
+                out.keep.append_n(lasts, last);
             }
-            for (index, field) in self.fields.iter().enumerate() {
-                let value = field.read(next, scratch).map_err(|problem| problem.at(row))?;
-                let total = if row == rows.start { None } else { Some(totals[index]) };
-                values.push(match (field.kind, total) {
-                    (_, None) => value,
-                    (Statistic::Min, Some(total)) => total.min(value),
-                    (Statistic::Max, Some(total)) => total.max(value),
-                    (_, Some(total)) => total.saturating_add(value),
-                });
-                overflowed |= field.kind == Statistic::Total
-                    && field.number.as_ref().is_some_and(|(.., range)| !range.contains(&values[index]));
+            Survivors::Counted { least, most, first } => {
+                let wanted = if (least..=most).contains(&(total as u64)) { first } else { 0 };
+                out.keep_first(wanted.saturating_sub(before as u64), rows.len());
             }
-            if row > rows.start && self.fields.iter().any(|field| field.number.is_none()) {
-                changed.clone_from(record);
-                overflowed |= !self.fields.iter().all(|field| field.combine_bytes(changed, next));
-                if !overflowed {
-                    std::mem::swap(record, changed);
+            Survivors::One if self.fields.is_empty() => out.keep_first(u64::from(before == 0), rows.len()),
+            Survivors::One => {
+                for (row, count) in rows.zip(before + 1..) {
+                    self.sum(records.get(row), total - count, &mut state.sum, out)
+                        .map_err(|problem| problem.at(row))?;
                 }
             }
-            if overflowed {
-                break;
+            Survivors::Spliced(_) => {
+                let Some(splicer) = &self.splicer else { return Ok(()) };
+                for (row, before) in rows.zip(before..) {
+                    let record =
+                        splicer.next(records.get(row), before, total - before - 1, &mut state.spliced);
+                    out.keep.append(record.is_some());
+                    record.into_iter().for_each(|record| out.made.push(record, false));
+                }
             }
-            std::mem::swap(totals, values);
-            end = row + 1;
         }
+        Ok(())
+    }
+
+    /// Adds a record to the open sum or, if it does not fit, starts another. `after` more of its key follow.
+    fn sum(&self, next: &[u8], after: usize, sum: &mut Sum, out: &mut Reducing) -> Result<(), Problem> {
+        let addition = if sum.count > 0 { Some(self.add(next, sum)?) } else { None };
+        let is_added = addition == Some(Addition::Added);
+        out.keep.append(!is_added);
+        out.overflows += usize::from(addition == Some(Addition::Overflow));
+        if sum.count > 0 && (!is_added || after == 0) {
+            self.close(sum, &mut out.made);
+        }
+        // A record that has nothing to be added to it is not read, and so may hold anything.
+        if !is_added && (after == 0 || self.add(next, sum)? != Addition::Added) {
+            out.made.push(next, false);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn add(&self, next: &[u8], sum: &mut Sum) -> Result<Addition, Problem> {
+        let Sum { count, record, changed, totals, values, scratch } = sum;
+        match next.len() < self.needed {
+            true if self.passes_short => return Ok(Addition::TooShort),
+            true => return Err(Problem::Short { length: next.len(), needed: self.needed }),
+            false => values.clear(),
+        }
+        let mut overflowed = false;
+        for (index, field) in self.fields.iter().enumerate() {
+            let value = field.read(next, scratch)?;
+            values.push(match field.kind {
+                _ if *count == 0 => value,
+                Statistic::Min => totals[index].min(value),
+                Statistic::Max => totals[index].max(value),
+                Statistic::Total | Statistic::Average => totals[index].saturating_add(value),
+            });
+            overflowed |= field.kind == Statistic::Total
+                && field.number.as_ref().is_some_and(|(.., range)| !range.contains(&values[index]));
+        }
+        if *count == 0 {
+            next.clone_into(record);
+        } else if !overflowed && self.fields.iter().any(|field| field.number.is_none()) {
+            changed.clone_from(record);
+            overflowed = !self.fields.iter().all(|field| field.combine_bytes(changed, next));
+            if !overflowed {
+                std::mem::swap(record, changed);
+            }
+        }
+        if overflowed {
+            return Ok(Addition::Overflow);
+        }
+        std::mem::swap(totals, values);
+        *count += 1;
+        Ok(Addition::Added)
+    }
+
+    fn close(&self, sum: &mut Sum, made: &mut VariableRecords) {
+        let count = std::mem::take(&mut sum.count);
         // A record that was never summed keeps its own sign.
-        for (field, total) in self.fields.iter().zip(totals).filter(|_| end > rows.start + 1) {
+        for (field, total) in self.fields.iter().zip(&sum.totals).filter(|_| count > 1) {
             if let Some((_, writer, _)) = &field.number {
-                let count = if field.kind == Statistic::Average { end - rows.start } else { 1 };
-                writer.write((*total / count as i128).into(), &mut record[field.bytes.clone()]);
+                let divisor = if field.kind == Statistic::Average { count } else { 1 };
+                writer.write((*total / divisor as i128).into(), &mut sum.record[field.bytes.clone()]);
             }
         }
-        Ok((end.max(rows.start + 1), overflowed))
+        made.push(&sum.record, false);
+    }
+}
+
+impl Reducing {
+    fn new(rows: usize) -> Self {
+        Self {
+            keep: BooleanBufferBuilder::new(rows),
+            made: VariableRecords::with_capacity(0, 0),
+            overflows: 0,
+        }
+    }
+
+    fn keep_first(&mut self, wanted: u64, rows: usize) {
+        let kept = wanted.min(rows as u64) as usize;
+        self.keep.append_n(kept, true);
+        self.keep.append_n(rows - kept, false);
     }
 }
 
 /// The surviving record, and room to work in.
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Sum {
+    /// How many records are in it. With none, no sum is open.
+    count: usize,
     record: Vec<u8>,
     changed: Vec<u8>,
     totals: Vec<i128>,

@@ -6,6 +6,7 @@ mod date;
 pub mod dds;
 mod duplicates;
 mod fault;
+mod growth;
 mod number;
 mod outfil;
 mod rebuild;
@@ -15,8 +16,9 @@ mod sort_keys;
 mod splice;
 
 pub use bytes::{FixedRecords, VariableRecords, records_of};
-pub use duplicates::{Reducer, Reduction, groups};
+pub use duplicates::{KeyState, Reducer, Reduction, groups};
 pub use fault::{Fault, Problem};
+pub use growth::Growth;
 pub use outfil::{LimitState, Outfil, OutfilState};
 pub use rebuild::{Holds, RebuildState, Rebuilder, Rebuilt, Stretch};
 pub use reformat::{Origin, Piece, Reformatter};

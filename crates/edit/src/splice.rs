@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ironjoin_record::{RDW_LENGTH, Records};
+use ironjoin_record::RDW_LENGTH;
 use ironjoin_syntax::control::{Overlays, Splice, SplicedLength};
 
 use crate::Shape;
@@ -15,33 +15,46 @@ pub(crate) struct Splicer {
     pub blank: u8,
 }
 
+/// The first record of a key, and what has been made of it so far.
+#[derive(Debug, Default)]
+pub(crate) struct Spliced {
+    base: Vec<u8>,
+    record: Vec<u8>,
+}
+
 impl Splicer {
-    /// Calls `made` once for each row of a key, with the record that takes its place, if any.
-    pub fn group(&self, records: &Records, rows: Range<usize>, mut made: impl FnMut(Option<&[u8]>)) {
+    /// Takes the record that has `before` records of its key before it and `after` behind it. Gives the
+    /// record that takes its place, if any.
+    pub fn next<'a>(
+        &self,
+        overlay: &[u8],
+        before: usize,
+        after: usize,
+        state: &'a mut Spliced,
+    ) -> Option<&'a [u8]> {
         let Splice { overlays, keeps_unique, keeps_base, .. } = self.splice;
-        let (base, later) = (records.get(rows.start), rows.start + 1..rows.end);
-        made((if later.is_empty() { keeps_unique } else { keeps_base }).then_some(base));
-        let mut record = base.to_vec();
-        for (number, row) in later.enumerate() {
-            let (overlay, is_last) = (records.get(row), row + 1 == rows.end);
-            match overlays {
-                Overlays::Last if !is_last => {}
-                Overlays::Last | Overlays::All => {
-                    base.clone_into(&mut record);
-                    self.lay(overlay, &self.with, &mut record);
-                }
-                Overlays::Each => {
-                    self.lay(overlay, self.with.get(number..=number).unwrap_or_default(), &mut record)
-                }
-                Overlays::Any => {
-                    let is_filled = |bytes: &&Range<usize>| {
-                        overlay.iter().take(bytes.end).skip(bytes.start).any(|&byte| byte != self.blank)
-                    };
-                    self.lay(overlay, self.with.iter().filter(is_filled), &mut record);
-                }
-            }
-            made((is_last || overlays == Overlays::All).then_some(&record));
+        let Spliced { base, record } = state;
+        let is_last = after == 0;
+        if before == 0 {
+            overlay.clone_into(base);
+            overlay.clone_into(record);
+            return (if is_last { keeps_unique } else { keeps_base }).then_some(base);
         }
+        match overlays {
+            Overlays::Last if !is_last => {}
+            Overlays::Last | Overlays::All => {
+                record.clone_from(base);
+                self.lay(overlay, &self.with, record);
+            }
+            Overlays::Each => self.lay(overlay, self.with.get(before - 1), record),
+            Overlays::Any => {
+                let is_filled = |bytes: &&Range<usize>| {
+                    overlay.iter().take(bytes.end).skip(bytes.start).any(|&byte| byte != self.blank)
+                };
+                self.lay(overlay, self.with.iter().filter(is_filled), record);
+            }
+        }
+        (is_last || overlays == Overlays::All).then_some(record)
     }
 
     /// Bytes that the overlay lacks are blanks, and those past the end of the result are left out.

@@ -114,9 +114,15 @@ impl Merged {
         self.groups.is_empty()
     }
 
-    /// About how many bytes a joined row takes.
+    /// About how many bytes a joined row takes. A long row that is paired many times outweighs the average.
     pub fn row_bytes(&self) -> usize {
-        self.sides.iter().map(Sorted::row_bytes).sum()
+        const MANY_TIMES: u32 = 8;
+        let of_side = |side: usize| {
+            let repeated = self.groups.iter().filter(|group| group.len[1 - side] > MANY_TIMES);
+            let positions = repeated.flat_map(|group| group.start[side]..group.start[side] + group.len[side]);
+            self.sides[side].row_bytes(positions)
+        };
+        of_side(0) + of_side(1)
     }
 
     /// The matched words of each key that gives at least `least` pairs, with its rows on each side.

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, UInt32Array};
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 
@@ -74,9 +75,18 @@ impl Sorted {
         move |position| &keys.get(order[position] as usize)[1..]
     }
 
-    pub fn row_bytes(&self) -> usize {
+    /// The average, but with no less than the longest string of bytes at any of these positions.
+    pub fn row_bytes(&self, positions: impl Iterator<Item = u32> + Clone) -> usize {
+        let row =
+            |position: u32| self.order.as_ref().map_or(position, |order| order[position as usize]) as usize;
+        let longest = |column: &ArrayRef| {
+            let strings = column.as_binary_opt::<i64>()?;
+            positions.clone().map(|position| strings.value_length(row(position)) as usize).max()
+        };
         let width = |column: &Column| match column {
-            Column::Together(column) => gather::size_of(column) / column.len().max(1),
+            Column::Together(column) => {
+                (gather::size_of(column) / column.len().max(1)).max(longest(column).unwrap_or(0))
+            }
             Column::InRuns(pieces) => pieces.width(),
         };
         self.columns.iter().map(width).sum()

@@ -1,6 +1,8 @@
 //! Random jobs, run whole, against the naive join.
 
 mod batches;
+mod groups;
+mod growth;
 mod naive;
 
 use std::time::Instant;

@@ -13,7 +13,10 @@ use self::frame::{Frame, Page};
 use self::report::{Report, ReportState};
 use crate::condition::{Context, Selector};
 use crate::rebuild::{Compiler, LONGEST_RECORD, Layout, List, Memory, Row};
-use crate::{Fault, Holds, Problem, RebuildState, Rebuilder, Rebuilt, Shape, Stretch, records_of};
+use crate::{Fault, Growth, Holds, Problem, RebuildState, Rebuilder, Rebuilt, Shape, Stretch, records_of};
+
+/// The lines that one record gives are made together.
+const MOST_BYTES_FOR_A_RECORD: usize = 32 << 20;
 
 #[derive(Debug)]
 pub struct Outfil {
@@ -101,7 +104,7 @@ impl Outfil {
             + if is_variable { RDW_LENGTH } else { 0 };
         let controls = if has_control { context.encode(" 0-1", span)? } else { Vec::new() };
         let trim = bytes(&outfil.trim)?.first().copied().filter(|_| is_variable);
-        Ok(Self {
+        let compiled = Self {
             first: outfil.first.unwrap_or(1),
             last: outfil.last.unwrap_or(u64::MAX),
             sample: outfil.sample,
@@ -118,7 +121,29 @@ impl Outfil {
             built,
             report,
             trailer,
-        })
+        };
+        if compiled.growth().most_per_row() > MOST_BYTES_FOR_A_RECORD {
+            let error =
+                context.error(span, "the lines that this OUTFIL writes for one record can take over 32 MiB");
+            return Err(error.help("write fewer lines with `/`, or shorter ones").into());
+        }
+        Ok(compiled)
+    }
+
+    /// What [`Self::write`] holds for each record.
+    pub fn growth(&self) -> Growth {
+        let Frame { shape, controls, trail, .. } = &self.frame;
+        let framing = shape.data_start() + controls.len().min(1) + trail.len();
+        let (built, lines) = match &self.rebuilder {
+            Some(rebuilder) => (rebuilder.growth(), rebuilder.most_lines()),
+            None => (Growth::copy(self.built.length), 1),
+        };
+        let line_bytes = |data: usize| if shape.variable { framing + data.max(1) } else { shape.length };
+        let report = self.report.as_ref().map_or(0, |report| {
+            let (printed, blank) = report.most_lines();
+            printed.saturating_mul(line_bytes(report.width())).saturating_add(blank * line_bytes(0))
+        });
+        built.plus(lines.saturating_mul(framing)).plus(report)
     }
 
     pub fn shape(&self) -> Shape {

@@ -111,6 +111,21 @@ impl Report {
         self.scopes.iter().map(|scope| scope.header.width().max(scope.trailer.width())).max().unwrap_or(0)
     }
 
+    /// The most lines of headers and trailers, and the most blank records, that one record or the end causes.
+    pub fn most_lines(&self) -> (usize, usize) {
+        let lines = |scope: &Scope| scope.header.lines.len() + scope.trailer.lines.len();
+        let sections = &self.scopes[SECTIONS..];
+        // Each section's trailer may turn the page, and so may SKIP=P and the record itself.
+        let turns = sections.iter().filter(|scope| !scope.trailer.lines.is_empty()).count() + 2;
+        let repeated =
+            sections.iter().filter(|scope| scope.on_each_page).map(|scope| scope.header.lines.len());
+        let each_turn = lines(&self.scopes[PAGE]) + repeated.sum::<usize>();
+        let is_spaced = self.spaces_out && !self.scopes[PAGE].trailer.lines.is_empty();
+        let spacing = if is_spaced { turns * self.body } else { 0 };
+        let skip = sections.iter().map(|scope| scope.skip).max().unwrap_or(0);
+        (self.scopes.iter().map(lines).sum::<usize>() + turns * each_turn, (spacing + skip).div_ceil(3))
+    }
+
     pub fn start(&self) -> ReportState {
         ReportState {
             totals: self.scopes.iter().map(|scope| scope.trailer.memory()).collect(),

@@ -7,8 +7,8 @@ use super::item::Op;
 use super::list::{Compiler, LONGEST_RECORD, Layout};
 use super::trace::Trace;
 use super::{Act, Applies, Clause, Group, Rebuilder};
-use crate::Shape;
 use crate::condition::{Context, Selector};
+use crate::{Growth, Shape};
 
 impl Rebuilder {
     pub fn compile(rebuild: &Rebuild, context: &Context, input: Shape) -> Result<Self, Diagnostics> {
@@ -68,6 +68,36 @@ impl Rebuilder {
         self.clauses.iter().any(|clause| matches!(&clause.act, Act::Build(list) if list.lines.len() > 1))
     }
 
+    /// The most records that `/` makes of one.
+    pub(crate) fn most_lines(&self) -> usize {
+        let mut most = 1;
+        // Every WHEN=NONE clause applies, each to the lines of the one before.
+        let mut after_none: usize = 1;
+        for clause in &self.clauses {
+            match (&clause.applies, &clause.act) {
+                (Applies::AfterNone, Act::Build(list)) => {
+                    after_none = after_none.saturating_mul(list.lines.len())
+                }
+                (_, Act::Build(list)) => most = most.max(list.lines.len()),
+                _ => {}
+            }
+        }
+        most.max(after_none)
+    }
+
+    /// What [`Self::run`] holds for each record, at the clause where that is most.
+    pub fn growth(&self) -> Growth {
+        /// A working record's offset and progress.
+        const BOOKKEEPING: usize = 32;
+        let start = match self.input.variable {
+            true => Growth::copy(self.input.length),
+            false => Growth::per_row(self.input.length),
+        };
+        let working = self.clauses.iter().fold(start, |before, clause| before.or(clause.act.growth(before)));
+        let padded = Growth::per_row(if self.shape.variable { 0 } else { self.shape.length });
+        working.or(padded).plus(BOOKKEEPING).times(self.most_lines()).plus(self.parsed_length)
+    }
+
     /// Whether a record's result depends on those before it.
     pub fn is_sequential(&self) -> bool {
         self.clauses.iter().any(|clause| match &clause.act {
@@ -77,6 +107,20 @@ impl Rebuilder {
             Act::Push(..) => true,
             Act::Replace(_) | Act::Nothing => false,
         })
+    }
+}
+
+impl Act {
+    /// The longest record that it makes of one that `before` bounds.
+    fn growth(&self, before: Growth) -> Growth {
+        match self {
+            Act::Nothing => before,
+            Act::Build(list) => {
+                list.lines.iter().map(|line| line.growth(before)).fold(Growth::default(), Growth::or)
+            }
+            Act::Overlay(list) | Act::Push(list, _) => before.or(Growth::per_row(list.width())),
+            Act::Replace(replace) => replace.growth(before),
+        }
     }
 }
 

@@ -76,8 +76,8 @@ pub(super) enum Op {
     Copy(Slot),
     Constant(Vec<u8>),
     Translate(Slot, Translate),
-    Change(Change),
-    Justify(Justify),
+    Change(Box<Change>),
+    Justify(Box<Justify>),
     Number(Calculation, Writer),
     Date(Box<DateOp>),
     Sequence {

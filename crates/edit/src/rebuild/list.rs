@@ -10,7 +10,7 @@ use super::item::{Calculation, Memory, Op, Row, Slot};
 use super::text::Translate;
 use crate::condition::Context;
 use crate::number::{Reader, Writer};
-use crate::{Problem, Shape};
+use crate::{Growth, Problem, Shape};
 
 pub(crate) const LONGEST_RECORD: usize = 32_767;
 const MOST_LINES: usize = 4096;
@@ -132,9 +132,11 @@ impl<'a> Compiler<'a> {
                 let length = translate.length(slot.length);
                 Ok((Op::Translate(slot, translate), length))
             }
-            Value::Change(ref change) => Ok((Op::Change(self.change(change, span)?), change.length)),
+            Value::Change(ref change) => {
+                Ok((Op::Change(Box::new(self.change(change, span)?)), change.length))
+            }
             Value::Justify(ref justify) => {
-                self.justify(justify, span).map(|(justify, length)| (Op::Justify(justify), length))
+                self.justify(justify, span).map(|(justify, length)| (Op::Justify(Box::new(justify)), length))
             }
             Value::Date(ref date) => {
                 self.date(date, span).map(|(date, length)| (Op::Date(Box::new(date)), length))
@@ -248,6 +250,8 @@ impl<'a> Compiler<'a> {
             (line.length, line.entries.end) = (line.length.max(at), entries.len());
         }
         lines.extend((!items.is_empty()).then_some(line));
+        entries.shrink_to_fit();
+        lines.shrink_to_fit();
         Ok(List { entries, lines, needed: self.needed, blank: context.code_page.blank() })
     }
 }
@@ -260,6 +264,17 @@ impl Line {
             translate.as_ref().map_or(length, |translate| translate.length(length))
         });
         (self.length + rest).min(LONGEST_RECORD)
+    }
+
+    /// The same, for records that `input` bounds.
+    pub(super) fn growth(&self, input: Growth) -> Growth {
+        let rest = match &self.rest {
+            None => Growth::default(),
+            Some((_, translate)) => {
+                input.times(translate.as_ref().map_or(1, |translate| translate.length(1)))
+            }
+        };
+        rest.plus(self.length).cut_to(LONGEST_RECORD)
     }
 }
 
@@ -315,6 +330,8 @@ impl List {
                     translate.write(rest, &mut out[at..]);
                 }
             }
+            // Later clauses could otherwise multiply its length without end.
+            out.truncate(LONGEST_RECORD);
         }
         Ok(())
     }

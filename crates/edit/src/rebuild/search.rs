@@ -5,7 +5,7 @@ use ironjoin_syntax::{Diagnostic, Span};
 
 use super::item::Slot;
 use super::list::Compiler;
-use crate::Problem;
+use crate::{Growth, Problem};
 
 #[derive(Debug)]
 enum Mark {
@@ -100,6 +100,11 @@ impl Replace {
         !self.in_place && self.pairs.iter().any(|(from, to)| from.len() != to.len())
     }
 
+    pub fn growth(&self, before: Growth) -> Growth {
+        let factor = self.pairs.iter().map(|(from, to)| to.len().div_ceil(from.len())).max().unwrap_or(1);
+        before.or(Growth::per_row(self.padded_to)).times(factor.max(1)).cut_to(self.limit)
+    }
+
     pub fn apply(&self, record: &[u8], room: &mut Vec<u8>, out: &mut Vec<u8>) -> Result<(), Problem> {
         record.clone_into(room);
         room.resize(record.len().max(self.padded_to), self.blank);
@@ -117,8 +122,13 @@ impl Replace {
             out.extend_from_slice(to);
             copied = (at + if self.in_place { to.len() } else { from.len() }).min(room.len());
             (at, left) = (copied.max(at + from.len()), left - 1);
+            self.cut(out)?;
         }
         out.extend_from_slice(&room[copied..]);
+        self.cut(out)
+    }
+
+    fn cut(&self, out: &mut Vec<u8>) -> Result<(), Problem> {
         if !self.truncate && out.iter().skip(self.limit).any(|&byte| byte != self.blank) {
             return Err(Problem::Overrun { limit: self.limit });
         }

@@ -1,5 +1,6 @@
 //! Items that rework text: TRAN, CHANGE, JFY and SQZ.
 
+use ahash::AHashMap;
 use ironjoin_record::CodePage;
 use ironjoin_syntax::control::{self as syntax, ConstantValue, Find, Set, Translation};
 use ironjoin_syntax::{Diagnostic, Span};
@@ -63,17 +64,40 @@ pub(super) struct Change {
     slot: Slot,
     /// What to find, which bits of its first byte count, and what to write.
     table: Vec<(Vec<u8>, u8, Replacement)>,
+    /// For a long table, the first entry that each value matches.
+    index: Option<AHashMap<Vec<u8>, usize>>,
     otherwise: Option<Replacement>,
     blank: u8,
+}
+
+/// `None` for a table so short that searching it is faster.
+fn index_of(table: &[(Vec<u8>, u8, Replacement)]) -> Option<AHashMap<Vec<u8>, usize>> {
+    // A bit constant matches many values, but of one byte, of which there are only so many.
+    let has_bits = table.iter().any(|&(_, tested, _)| tested != 0xFF);
+    if table.len() <= if has_bits { 256 } else { 8 } {
+        return None;
+    }
+    let mut index = AHashMap::new();
+    for (entry, (find, tested, _)) in table.iter().enumerate().rev() {
+        match tested {
+            0xFF => index.extend([(find.clone(), entry)]),
+            _ => index
+                .extend((0..=255).filter(|byte| byte & tested == find[0]).map(|byte| (vec![byte], entry))),
+        }
+    }
+    Some(index)
 }
 
 impl Change {
     pub fn write(&self, row: &Row, out: &mut [u8]) -> Result<(), Problem> {
         let field = self.slot.of(row);
-        let found = self
-            .table
-            .iter()
-            .find(|(find, tested, _)| field[0] & tested == find[0] && field[1..] == find[1..]);
+        let found = match &self.index {
+            Some(index) => index.get(field).map(|&entry| &self.table[entry]),
+            None => self
+                .table
+                .iter()
+                .find(|(find, tested, _)| field[0] & tested == find[0] && field[1..] == find[1..]),
+        };
         let bytes = match found.map(|(.., set)| set).or(self.otherwise.as_ref()) {
             Some(Replacement::Bytes(bytes)) => bytes,
             Some(Replacement::Field(slot)) => slot.of(row),
@@ -106,6 +130,7 @@ impl Justify {
         let field = &field[field.iter().position(is_text).unwrap_or(0)..end];
         text.clone_from(&self.lead);
         let (mut quoted, mut in_gap) = (false, false);
+        let keeps_end = self.right && !self.varying;
         for byte in field {
             quoted ^= Some(*byte) == self.pair;
             let is_kept = !self.squeeze || quoted || is_text(byte);
@@ -114,11 +139,18 @@ impl Justify {
                 text.push(*byte);
             }
             in_gap = !is_kept;
+            // A long MID makes far more text than is kept.
+            if text.len() > 2 * out.len() {
+                if !keeps_end {
+                    break;
+                }
+                text.drain(..text.len() - out.len());
+            }
         }
         text.extend(&self.trail);
         let (kept, room) = (text.len().min(out.len()), out.len());
         out.fill(self.blanks[0]);
-        if self.right && !self.varying {
+        if keeps_end {
             out[room - kept..].copy_from_slice(&text[text.len() - kept..]);
         } else {
             out[..kept].copy_from_slice(&text[..kept]);
@@ -186,6 +218,7 @@ impl Compiler<'_> {
         }
         Ok(Change {
             slot,
+            index: index_of(&table),
             table,
             otherwise: change.otherwise.as_ref().map(replacement).transpose()?,
             blank: context.code_page.blank(),

@@ -86,6 +86,11 @@ impl Reformatter {
         [Shape::fixed(carried.length()).data_type()].into_iter().chain(tail).collect()
     }
 
+    /// The length of a joined record without its tails.
+    pub fn fixed_length(&self) -> usize {
+        self.absent.len()
+    }
+
     /// The bytes of a side's records that the joined record needs.
     pub fn carry(&self, side: usize, column: &ArrayRef) -> Result<Vec<ArrayRef>, ArrowError> {
         let (carried, records) = (&self.carried[side], records_of(column)?);

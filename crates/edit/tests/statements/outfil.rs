@@ -35,3 +35,12 @@ fn reports() {
         ("HEADER1=('ab')", "A", "!widen"),
     ]);
 }
+
+#[test]
+fn the_lines_of_one_record_are_bounded() {
+    let twice = "IFTHEN=(WHEN=NONE,BUILD=(1,1,255/,1,1))";
+    check(&[
+        ("BUILD=(32000:X,255/,255/,255/,255/,255/)", "A", "!over 32 MiB"),
+        (&[twice; 4].join(","), "A", "!over 32 MiB"),
+    ]);
+}

@@ -77,3 +77,31 @@ fn clauses_and_groups() {
         ("IFTHEN=(WHEN=NONE,BUILD=(1,1)),IFTHEN=(WHEN=INIT,BUILD=(1,1))", "A", "!out of order"),
     ]);
 }
+
+#[test]
+fn a_long_change_table_gives_its_first_match() {
+    let table: String =
+        ('A'..='I').map(|letter| format!("C'{letter}',C'{}',", letter.to_ascii_lowercase())).collect();
+    let bits = "B'1111...1',C'o',".repeat(300);
+    check(&[
+        (
+            &format!("BUILD=(1,2,CHANGE=(1,{table}C'A ',C'x',C'JJ',2,1),NOMATCH=(C'?'))"),
+            "A |I |JJ|AA",
+            "a|i|J|?",
+        ),
+        (&format!("BUILD=(1,1,CHANGE=(1,C'3',C't',{bits}C'5',C'f'),NOMATCH=(C'?'))"), "3|5|4", "t|o|?"),
+    ]);
+}
+
+#[test]
+fn text_that_grows_far_past_its_room_is_cut_on_the_way() {
+    let bits = ["IFTHEN=(WHEN=INIT,BUILD=(1,4,5,TRAN=BIT))"; 20].join(",");
+    check(&[
+        ("BUILD=(1,5,SQZ=(SHIFT=LEFT,MID=40C'-',TRAIL=C'!'))", "A B C", "A----"),
+        ("BUILD=(1,5,SQZ=(SHIFT=RIGHT,MID=40C'-',TRAIL=C'!'))", "A B C", "---C!"),
+        ("FINDREP=(IN=C'A',OUT=40C' ')", "BAAA", "B   "),
+        ("FINDREP=(IN=C'A',OUT=40C' ')", "AAAB", "!pushes text"),
+        // The digits 0 and 1 are X'F0' and X'F1'.
+        (&format!("{bits},IFOUTLEN=12"), "V:A", "V:11110001"),
+    ]);
+}
