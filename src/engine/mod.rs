@@ -89,9 +89,14 @@ impl Runtime {
 
     /// With threads of its own.
     pub fn start(settings: &Settings) -> Result<Arc<Self>> {
-        allocator::fit(settings.memory.unwrap_or_else(resources::default_memory));
+        let memory = settings.memory.unwrap_or_else(resources::default_memory);
+        allocator::fit(memory);
         let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
-        Ok(Arc::new(Self::new(settings, Pool::new(settings.threads.unwrap_or_else(cores).get())?)?))
+        let mut threads = settings.threads.unwrap_or_else(cores).get();
+        if settings.sizes.is_none() {
+            threads = threads.min(resources::most_threads(memory));
+        }
+        Ok(Arc::new(Self::new(settings, Pool::new(threads)?)?))
     }
 
     /// The same, with another memory pool and sizes that fit it.

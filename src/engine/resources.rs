@@ -51,6 +51,11 @@ impl Default for Sizes {
     }
 }
 
+/// Each thread keeps some freed memory for itself, so a small limit has room for only so many.
+pub(crate) fn most_threads(memory: usize) -> usize {
+    (memory / (16 << 20)).max(4)
+}
+
 /// With more tasks in flight, no thread waits while a result is being written, but they take memory.
 pub(crate) fn tasks_per_thread(memory: usize, threads: usize) -> usize {
     if memory / threads >= 1 << 30 { 4 } else { 2 }

@@ -1,4 +1,4 @@
-//! The stated limits of control statements, each at the limit and one past it.
+//! The stated limits of statements, layouts and jobs, each at the limit and one past it.
 
 use crate::folder::{Folder, assert_has, fixed};
 
@@ -136,4 +136,71 @@ fn nosolrf_gives_a_join_the_length_of_its_joined_record() {
         "run job.ctl -d IN=in.dat,lrecl=2 -d OTHER=in.dat,lrecl=2 -d SORTOUT=out.dat -d DFSPARM=parm",
     );
     assert_eq!(folder.read("out.dat"), fixed(&["2<00 00>", "4<00 00>"]));
+}
+
+/// `write` makes the files of a given size, which `run` takes up to `most` and then refuses.
+#[track_caller]
+fn is_read_up_to(most: usize, write: impl Fn(&Folder, usize), run: &str, refusal: &str) {
+    let folder = job("");
+    write(&folder, most);
+    folder.succeeds(run);
+    write(&folder, most + 1);
+    folder.fails(run, &[refusal]);
+}
+
+const WITH_COPYBOOK: &str = "run job.ctl -d SORTIN=/dev/null,layout=M0.cpy,lrecl=2 -d SORTOUT=/dev/null";
+
+#[test]
+fn copy_nests_16_deep_and_takes_2_000_members() {
+    let nested = |folder: &Folder, depth: usize| {
+        for level in 0..depth {
+            folder.cards(&format!("M{level}.cpy"), &[&format!("COPY M{}.", level + 1)]);
+        }
+        folder.cards(&format!("M{depth}.cpy"), &["01 R PIC XX."]);
+    };
+    is_read_up_to(16, nested, WITH_COPYBOOK, "16");
+    let many = |folder: &Folder, count: usize| {
+        folder.cards("M0.cpy", &[vec!["01 R.", "05 A PIC XX."], vec!["COPY M1."; count]].concat());
+        folder.cards("M1.cpy", &["88 B VALUE 'B'."]);
+    };
+    is_read_up_to(2000, many, WITH_COPYBOOK, "2000");
+}
+
+#[test]
+fn a_copybook_has_100_000_entries() {
+    let entries = |folder: &Folder, count: usize| {
+        folder.cards(
+            "M0.cpy",
+            &[vec!["01 R.", "05 A PIC XX."], vec!["05 REDEFINES A PIC X."; count - 2]].concat(),
+        );
+    };
+    is_read_up_to(100_000, entries, WITH_COPYBOOK, "entries");
+}
+
+#[test]
+fn dds_files_refer_to_each_other_32_deep() {
+    let chain = |folder: &Folder, files: usize| {
+        for number in 1..files {
+            let field = format!("     A            F         R               REFFLD(F P{})", number + 1);
+            folder.write(&format!("P{number}.pf"), format!("     A          R REC\n{field}\n"));
+        }
+        folder.write(&format!("P{files}.pf"), "     A          R REC\n     A            F              2A\n");
+    };
+    is_read_up_to(32, chain, "run job.ctl -d SORTIN=in.dat,layout=P1.pf -d SORTOUT=/dev/null", "32 deep");
+}
+
+#[test]
+fn procedures_and_ifs_nest_15_deep() {
+    let procedures = |folder: &Folder, depth: usize| {
+        let calls: String =
+            (1..depth).map(|n| format!("//P{n} PROC\n//S EXEC P{}\n// PEND\n", n + 1)).collect();
+        let last = format!("//P{depth} PROC\n//S EXEC PGM=IEFBR14\n// PEND\n");
+        folder.write("job.jcl", format!("//J JOB\n{calls}{last}//S EXEC P1\n"));
+    };
+    is_read_up_to(15, procedures, "run job.jcl", "15");
+    let ifs = |folder: &Folder, depth: usize| {
+        let [open, close] = ["// IF RC = 0 THEN\n", "// ENDIF\n"].map(|line| line.repeat(depth));
+        folder.write("job.jcl", format!("//J JOB\n{open}//S EXEC PGM=IEFBR14\n{close}"));
+    };
+    is_read_up_to(15, ifs, "run job.jcl", "15");
 }
