@@ -113,10 +113,7 @@ impl Table {
                 }
                 summary.add_input(input, read.value(), 0, None)
             }
-            Self::Typed { name, file } => {
-                file.report(name, summary);
-                Ok(())
-            }
+            Self::Typed { name, file } => file.report(name, summary),
         }
     }
 }

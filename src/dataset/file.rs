@@ -35,6 +35,7 @@ pub(crate) struct InputFile {
     access: Access,
     /// Of an ordinary file, when it was first opened.
     stamp: Option<Stamp>,
+    is_read_by_cluster: bool,
     /// The bytes before and after the data, once any compression is undone.
     margins: [usize; 2],
 }
@@ -104,7 +105,11 @@ impl InputFile {
             }
             (Some(_), _) => Access::Compressed(compression),
         };
-        Ok((Self { path, object: object.map(Arc::new), name, access, stamp, margins }, head))
+        let object = object.map(Arc::new);
+        Ok((
+            Self { path, object, name, access, stamp, is_read_by_cluster: recording::is_on(), margins },
+            head,
+        ))
     }
 
     /// Where the data starts.
@@ -143,6 +148,11 @@ impl InputFile {
         let file = self.stamp.as_ref().map(|_| self.file()).transpose()?;
         let this = self.clone();
         Ok(move || file.as_ref().map_or(Ok(()), |file| this.check_unchanged(file)))
+    }
+
+    /// Each task of a cluster opens the file anew, so only the client can tell that they all read one version.
+    pub fn check_after_cluster(&self) -> Result<()> {
+        if self.is_read_by_cluster && self.stamp.is_some() { self.file().map(drop) } else { Ok(()) }
     }
 
     /// Whether both are known to have been opened while the file was the same.

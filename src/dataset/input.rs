@@ -15,6 +15,8 @@ use super::{DataSet, Format, InputFile, Member, Recfm};
 use crate::error::{Error, Result};
 use crate::layout::{self, Described};
 
+/// Of each weight. A concatenation can have thousands of files with one fault.
+const MOST_DOUBTS: usize = 20;
 const ATTRIBUTES: &[&str] =
     &["layout", "recfm", "lrecl", "ccsid", "rdw", "blocks", "invalid", "format", "compression"];
 
@@ -73,7 +75,8 @@ impl Input {
             let opened = Opened { name, data_set: &settled.data_set, file: &file, head: &head };
             let (member, framed) = examine(&opened, settled, described, hints)?;
             for doubt in framed.doubts {
-                if !doubts.contains(&doubt) {
+                let alike = doubts.iter().filter(|known| known.weight == doubt.weight).count();
+                if alike < MOST_DOUBTS && !doubts.contains(&doubt) {
                     doubts.push(doubt);
                 }
             }

@@ -8,6 +8,7 @@ use super::DataSet;
 use crate::error::{Error, Result};
 use crate::recording;
 use crate::sink::{Destination, OutputFile};
+use crate::summary::Summary;
 
 pub(crate) struct Rejects(Mutex<Option<OutputFile>>);
 
@@ -36,8 +37,10 @@ impl Rejects {
             .map_or(Ok(()), |file| file.append(lines))
     }
 
-    pub(super) fn publish(&self) -> Result<()> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), OutputFile::publish)
+    /// The file is named together with the outputs.
+    pub(super) fn publish(&self, summary: &mut Summary) -> Result<()> {
+        let file = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        file.map_or(Ok(()), |file| summary.publish(file))
     }
 }
 

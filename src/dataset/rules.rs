@@ -13,9 +13,6 @@ use crate::layout::Described;
 use crate::summary::Summary;
 use crate::text::counted;
 
-/// A concatenation can have thousands of files with one fault.
-const MOST_DOUBTS: usize = 20;
-
 #[derive(Debug)]
 pub(crate) struct Rules {
     /// One for each file.
@@ -127,7 +124,7 @@ impl Rules {
     /// What looks wrong with the data, however faintly.
     pub fn suspicions(&self) -> Vec<String> {
         let suspicions = self.doubts().into_iter().filter(|doubt| doubt.weight != Weight::Note);
-        suspicions.map(|doubt| doubt.text).take(MOST_DOUBTS).collect()
+        suspicions.map(|doubt| doubt.text).collect()
     }
 
     /// What may explain a bad value.
@@ -225,6 +222,7 @@ impl Input {
 
     /// Called when the whole command has succeeded: adds what was found, and publishes the rejects.
     pub fn finish(&self, summary: &mut Summary) -> Result<()> {
+        self.files.iter().try_for_each(|(file, _)| file.check_after_cluster())?;
         let rules = &self.rules;
         let mut doubts = [rules.doubts_of_scan(), rules.doubts()].concat();
         if let Some(described) = rules.described() {
@@ -244,21 +242,17 @@ impl Input {
         }
         let is_text =
             rules.meets_characters.load(Ordering::Relaxed) || rules.is_decoded.load(Ordering::Relaxed);
-        let mut warnings = 0;
         for Doubt { text, weight } in doubts {
             let text = format!("{}: {text}", self.name);
             if summary.warnings.iter().any(|earlier| earlier.ends_with(&text)) {
                 continue;
             }
             if weight == Weight::Warning || (weight == Weight::OfText && is_text) {
-                warnings += 1;
-                if warnings <= MOST_DOUBTS {
-                    summary.warn(text);
-                }
+                summary.warn(text);
             } else {
                 summary.notes.push(text);
             }
         }
-        rules.rejects.as_ref().map_or(Ok(()), Rejects::publish)
+        rules.rejects.as_ref().map_or(Ok(()), |rejects| rejects.publish(summary))
     }
 }

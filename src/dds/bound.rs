@@ -116,7 +116,7 @@ fn runs<'a>(file: &'a LogicalFile, bindings: &Bindings) -> Result<Vec<Run<'a>>> 
         let mut placed = Vec::new();
         for basis in bases {
             let name = bound_name(&basis.files[0], bindings);
-            let members = positions(bindings, &name).zip(members(&name, bindings)?);
+            let members = bindings.positions(&name).into_iter().zip(members(&name, bindings)?);
             placed.extend(members.map(|(position, member)| (position, basis, member)));
         }
         // With one member for each file and no keyword for duplicates, the bindings are in no meant order.
@@ -249,8 +249,4 @@ fn tables_of(value: &dds::Value) -> impl Iterator<Item = &str> {
             _ => None,
         }
     })
-}
-
-fn positions(bindings: &Bindings, name: &str) -> impl Iterator<Item = usize> + use<> {
-    std::iter::repeat(bindings.names().iter().position(|own| own.eq_ignore_ascii_case(name)).unwrap_or(0))
 }

@@ -1,8 +1,9 @@
 //! What a step's DD names stand for, and its statements.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 
-use ironjoin_record::{ByteOrder, Content, RDW_LENGTH, Sign, Storage};
+use ironjoin_record::{ByteOrder, Column, Content, Layout, RDW_LENGTH, Sign, Storage};
 use ironjoin_syntax::control::{
     Environment, Format, NamedField, Sources, Step, ToolOperator, parse_icetool, parse_step,
 };
@@ -95,44 +96,52 @@ impl Environment for Lookup<'_> {
         self.noting_failure(self.names.control(name))
     }
 
+    /// A name means something only if every layout of a concatenation puts it in the same bytes.
     fn fields(&self, name: &str, variable: bool) -> Vec<NamedField> {
         let files: Result<Vec<_>> = self.names.data_sets(name).iter().map(DataSet::as_input).collect();
-        let files = self.noting_failure(files.map(Some)).unwrap_or_default();
-        let described = files.iter().find(|file| file.layout.is_some());
-        let Some((data_set, described)) = files.first().zip(described) else { return Vec::new() };
-        let Some(layout) = self.noting_failure(layout::of(described)) else { return Vec::new() };
-        let is_implied = variable || data_set.implies_variable();
-        let start =
-            if data_set.recfm.map_or(is_implied, |recfm| matches!(recfm, Recfm::Variable | Recfm::Spanned)) {
-                RDW_LENGTH
-            } else {
-                0
-            };
-        // What follows a table of varying size has no one position.
-        let fixed = layout
-            .columns()
-            .iter()
-            .filter(|column| !column.has_fixed_place())
-            .map(|column| column.offset())
-            .min();
-        let items = layout::walk(layout.items()).into_iter().map(|(_, item)| item);
-        let named = items
-            .filter(|item| item.occurs.is_none() && fixed.is_none_or(|end| item.offset < end))
-            .filter_map(|item| {
-                let format = if let Content::Field(kind) = &item.content {
-                    format_of(&kind.storage)
-                } else {
-                    Some(Format::Ch)
-                };
-                Some(NamedField {
-                    name: item.name.clone()?,
-                    position: start + item.offset + 1,
-                    length: layout::element_size(item),
-                    format,
-                })
-            });
-        named.collect()
+        let mut files = self.noting_failure(files.map(Some)).unwrap_or_default();
+        let Some(first) = files.first() else { return Vec::new() };
+        let is_implied = variable || first.implies_variable();
+        let is_variable =
+            first.recfm.map_or(is_implied, |recfm| matches!(recfm, Recfm::Variable | Recfm::Spanned));
+        let start = if is_variable { RDW_LENGTH } else { 0 };
+        // A file that names the first one's layout again is read by the first one's attributes.
+        files.dedup_by(|later, earlier| {
+            later.layout.is_none()
+                || (later.layout == earlier.layout
+                    && (!later.stands_alone || later.columns == earlier.columns))
+        });
+        let layouts = files.iter().filter_map(|file| self.noting_failure(layout::of(file)));
+        let common = |mut fields: Vec<NamedField>, others: Vec<NamedField>| {
+            let key = |field: &NamedField| (field.name.to_uppercase(), field.position, field.length);
+            let formats: HashMap<_, _> = others.iter().map(|other| (key(other), other.format)).collect();
+            fields.retain(|field| formats.get(&key(field)) == Some(&field.format));
+            fields
+        };
+        layouts.map(|layout| named_fields(&layout, start)).reduce(common).unwrap_or_default()
     }
+}
+
+/// `start` is the offset of the layout in a record.
+fn named_fields(layout: &Layout, start: usize) -> Vec<NamedField> {
+    // What follows a table of varying size has no one position.
+    let fixed = layout.columns().iter().filter(|column| !column.has_fixed_place()).map(Column::offset).min();
+    let items = layout::walk(layout.items()).into_iter().map(|(_, item)| item);
+    let placed = items.filter(|item| item.occurs.is_none() && fixed.is_none_or(|end| item.offset < end));
+    let named = placed.filter_map(|item| {
+        let format = match &item.content {
+            Content::Field(kind) => format_of(&kind.storage),
+            Content::Group(_) => Some(Format::Ch),
+        };
+        let name = item.name.clone()?;
+        Some(NamedField {
+            name,
+            position: start + item.offset + 1,
+            length: layout::element_size(item),
+            format,
+        })
+    });
+    named.collect()
 }
 
 fn format_of(storage: &Storage) -> Option<Format> {

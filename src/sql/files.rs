@@ -17,7 +17,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use serde::{Deserialize, Serialize};
 
-use super::unchanged::Unchanged;
+use super::parquet_table::ParquetTable;
 use super::{Reports, TableRequest};
 use crate::dataset::{DataSet, Format, InputFile};
 use crate::engine::{Operator, Runtime, physical_plan, plan};
@@ -63,7 +63,11 @@ pub(super) fn has_repeats(data_sets: &[DataSet]) -> bool {
 
 /// DataFusion's own reader, which skips columns and row groups.
 pub(super) fn parquet(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
-    let schema = Arc::new(Schema::new(nullable_fields(&open(data_sets)?[0])));
+    let files = open(data_sets)?;
+    let schema = Arc::new(Schema::new(nullable_fields(&files[0])));
+    let larger =
+        |ours: Vec<usize>, theirs: Vec<usize>| ours.into_iter().zip(theirs).map(|(a, b)| a.max(b)).collect();
+    let value_bytes = files.iter().map(TypedFile::value_bytes).reduce(larger).unwrap_or_default();
     let url = |data_set: &DataSet| {
         let in_bucket = data_set.path.to_str().and_then(|text| text.strip_prefix(SCHEME)?.split_once('/'));
         let (start, path) = match in_bucket {
@@ -83,7 +87,8 @@ pub(super) fn parquet(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
     let options = ListingOptions::new(Arc::new(ParquetFormat::new())).with_file_extension("");
     let config = ListingTableConfig::new_with_multi_paths(data_sets.iter().map(url).collect::<Result<_>>()?);
     let table = Arc::new(ListingTable::try_new(config.with_listing_options(options).with_schema(schema))?);
-    Ok(Arc::new(Unchanged { table, paths: data_sets.iter().map(|data_set| data_set.path.clone()).collect() }))
+    let paths = data_sets.iter().map(|data_set| data_set.path.clone()).collect();
+    Ok(Arc::new(ParquetTable { table, paths, value_bytes }))
 }
 
 /// The readers that `convert` uses, which take files as people save them.
@@ -226,13 +231,7 @@ impl TableProvider for Files {
             };
             parts.push(plan(Map::new("ProjectExec", self.name.clone(), fields, columns), [file.plan()?])?);
             let name = self.name.clone();
-            Reports::add(
-                session.config(),
-                Box::new(move |summary| {
-                    file.report(&name, summary);
-                    Ok(())
-                }),
-            );
+            Reports::add(session.config(), Box::new(move |summary| file.report(&name, summary)));
         }
         physical_plan(&plan(Concat(schema), parts)?, session).await
     }

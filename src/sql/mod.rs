@@ -6,10 +6,10 @@ mod functions;
 mod group;
 mod join;
 mod keys;
+mod parquet_table;
 mod requested;
 mod results;
 pub(crate) mod session;
-mod unchanged;
 
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, PoisonError};

@@ -3,6 +3,7 @@
 mod columnar;
 mod csv;
 mod json;
+mod parquet;
 mod text;
 
 use std::sync::Arc;
@@ -27,6 +28,11 @@ trait Reader: Send + Sync {
     fn schema(&self) -> SchemaRef;
 
     fn rows(self: Arc<Self>, runtime: &Arc<Runtime>) -> Result<Work<Rows>>;
+
+    /// By column, the bytes of a value where the file says that they are greatest.
+    fn value_bytes(&self) -> Vec<usize> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone)]
@@ -60,7 +66,7 @@ impl TypedFile {
         let text = || text::TextFile::new(file.clone(), &head, data_set.code_page);
         let mut doubts = Vec::new();
         let reader: Arc<dyn Reader> = match format {
-            Format::Parquet => Arc::new(columnar::Parquet::open(file.clone())?),
+            Format::Parquet => Arc::new(self::parquet::Parquet::open(file.clone())?),
             Format::Arrow => Arc::new(columnar::Arrow::open(file.clone(), &head)?),
             Format::Csv => {
                 let csv = csv::Csv::open(text()?, data_set, empty_rows.clone())?;
@@ -77,6 +83,11 @@ impl TypedFile {
         self.reader.schema()
     }
 
+    /// About what each of its columns takes for a row. It is empty if the format does not say.
+    pub fn value_bytes(&self) -> Vec<usize> {
+        self.reader.value_bytes()
+    }
+
     /// Its columns, and then each row's place.
     pub fn plan(&self) -> Result<LogicalPlan> {
         plan(self.clone(), [])
@@ -87,7 +98,7 @@ impl TypedFile {
         format!("{}, {unit} {place}", self.file)
     }
 
-    pub fn report(&self, name: &str, summary: &mut Summary) {
+    pub fn report(&self, name: &str, summary: &mut Summary) -> Result<()> {
         let (files, read) = (vec![self.file.to_string()], self.read.value() as u64);
         summary.inputs.push(InputSummary { name: name.into(), files, read, ..InputSummary::default() });
         self.doubts.iter().for_each(|doubt| summary.warn(format!("{}: {doubt}", self.file)));
@@ -96,6 +107,7 @@ impl TypedFile {
                 .notes
                 .push(format!("{name}: {} skipped", counted(self.empty_rows.value() as u64, "empty row")));
         }
+        self.file.check_after_cluster()
     }
 }
 

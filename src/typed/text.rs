@@ -180,7 +180,11 @@ impl Blocks {
             if self.pending.len() > self.longest_row {
                 return Err(self.row_too_long());
             }
-            self.read_more()?;
+            // The search for a long row's end starts again each time, so it is done ever more seldom.
+            let wanted = (self.pending.len() * 3 / 2).min(self.longest_row);
+            while !self.at_end && self.pending.len() <= wanted {
+                self.read_more()?;
+            }
         }
     }
 

@@ -68,3 +68,14 @@ fn files_that_decode_differently_can_be_copied_and_not_decoded() {
     }
     folder.fails(&format!("{COPY} -d SORTIN=a,lrecl=2 -d SORTIN=b,ccsid=273"), &["ccsid="]);
 }
+
+#[test]
+fn one_files_layout_does_not_speak_for_another() {
+    let folder = folder();
+    folder.cards("other.cpy", &["05 K PIC X. 05 M PIC S9 COMP-3."]);
+    let inputs = "-d SORTIN=a,layout=r.cpy -d SORTIN=b,layout=other.cpy";
+    folder.cards("job", &["SORT FIELDS=(K,D)"]).succeeds(&format!("run job {inputs} -d SORTOUT=out"));
+    assert_eq!(folder.read("out"), ebcdic("T1H0C3B2A1"));
+    folder.fails(&format!("run job {inputs} -d SORTOUT=new,ccsid=ascii"), &["binary fields"]);
+    folder.cards("job", &["SORT FIELDS=(N,D)"]).fails(&format!("run job {inputs} -d SORTOUT=new"), &["`N`"]);
+}

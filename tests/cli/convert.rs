@@ -159,3 +159,23 @@ fn a_folder_takes_parquet_parts_and_is_never_replaced() {
     folder.fails("convert in.csv other/,format=csv", &["only Parquet"]);
     folder.write("bad.csv", "a\nx\ny,z\n").fails("convert bad.csv other/", &["line 3"]);
 }
+
+/// `--report` has the peak, where the system says it.
+#[test]
+fn rows_that_grow_stay_within_the_memory() {
+    let folder = Folder::new();
+    folder.cards("wide.cpy", &["05 A PIC X. 05 FILLER PIC X(32000)."]);
+    folder.cards("table.cpy", &["05 A PIC X. 05 T PIC S9(30) OCCURS 100."]);
+    folder.write("narrow.csv", "a\n".to_owned() + &"x\n".repeat(20_000));
+    folder.write("short", crate::folder::variable(&["A"]).repeat(200_000));
+    // Each makes 300 MB or more of one read.
+    for line in [
+        "narrow.csv /dev/null,layout=wide.cpy",
+        "narrow.csv,format=records,recfm=LS,lrecl=32000 /dev/null,recfm=FB",
+        "short,recfm=VB,layout=table.cpy,occurs=columns /dev/null,format=arrow",
+    ] {
+        folder.succeeds(&format!("convert {line} --memory 64MiB --threads 2 --report report.json"));
+        let report: serde_json::Value = serde_json::from_slice(&folder.read("report.json")).unwrap();
+        assert!(report["peak_memory_bytes"].as_u64().unwrap_or(0) < 264 << 20, "{line}: {report}");
+    }
+}

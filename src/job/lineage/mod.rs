@@ -15,6 +15,7 @@ use ironjoin_record::{Column, Invalid, Layout};
 
 use crate::dataset::{DataSet, Input};
 use crate::error::{Error, Result};
+use crate::layout::is_characters;
 
 /// Where some bytes came from.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +63,8 @@ pub(super) struct Lineage {
     whole: Option<Range<usize>>,
     /// The offset past which nothing has a fixed place in the record: that of a second tail.
     floating: Option<usize>,
+    /// Whether a later file of an input has packed or binary fields, in a layout of its own.
+    has_other_binary_fields: bool,
     /// For columns with no source.
     invalid: Invalid,
 }
@@ -112,6 +115,10 @@ impl Lineage {
                 .map(|filler| region(start + filler.start..start + filler.end))
                 .collect();
             lineage.whole = Some(start..start + layout.length());
+            let mut others = input.rules.members.iter().filter_map(|member| member.described.as_ref());
+            lineage.has_other_binary_fields = others.any(|other| {
+                other.layout.items() != layout.items() && !other.layout.columns().iter().all(is_characters)
+            });
         }
         lineage
     }
@@ -135,6 +142,7 @@ impl Lineage {
             hidden: self.hidden.iter().filter(is_kept).map(shifted).collect(),
             fillers: self.fillers.iter().filter_map(|filler| filler.moved(&moved, at)).collect(),
             regions: regions.collect(),
+            has_other_binary_fields: self.has_other_binary_fields,
             whole: whole.map(|whole| at + whole.start - moved.start..at + whole.end - moved.start),
             ..Self::default()
         }
@@ -143,6 +151,7 @@ impl Lineage {
     fn append(&mut self, part: Lineage) {
         self.typed.extend(part.typed);
         self.hidden.extend(part.hidden);
+        self.has_other_binary_fields |= part.has_other_binary_fields;
         self.fillers.extend(part.fillers);
         self.regions.extend(part.regions);
         self.whole = part
@@ -280,7 +289,7 @@ impl Lineage {
     }
 
     pub fn has_binary_fields(&self) -> bool {
-        !self.typed.iter().all(|traced| crate::layout::is_characters(&traced.column))
+        self.has_other_binary_fields || !self.typed.iter().all(|traced| is_characters(&traced.column))
     }
 }
 

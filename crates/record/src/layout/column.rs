@@ -160,7 +160,7 @@ impl Column {
 
     /// About the most memory that one row of it takes while it is decoded.
     pub fn decoded_size(&self) -> usize {
-        self.member.shape.decoded_size(if self.fixed_place { 0 } else { PLACE_SIZE })
+        self.member.shape.decoded_size(0)
     }
 
     /// Its fields that hold the byte at `offset` from its start, each with its own offset from there. Tables
