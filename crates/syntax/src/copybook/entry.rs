@@ -5,7 +5,7 @@ use super::cursor::{Cursor, Parsed};
 use super::picture::Picture;
 use super::storage::Usage;
 use super::tokens::Token;
-use super::{Options, SignForm, ValueRange, value};
+use super::{MOST_MISTAKES, Options, SignForm, ValueRange, value};
 use crate::{Diagnostic, Source, Span};
 
 #[rustfmt::skip]
@@ -79,7 +79,7 @@ pub(super) fn statements(
 ) -> Vec<Statement> {
     let mut cursor = Cursor::new(source, tokens);
     let mut statements = Vec::new();
-    while !cursor.is_done() {
+    while !cursor.is_done() && errors.len() < MOST_MISTAKES {
         match statement(&mut cursor, options) {
             Ok(found) => statements.extend(found),
             Err(error) => {

@@ -7,6 +7,7 @@
 
 use super::SourceFormat::{self, Fixed, FixedWide, Free};
 use super::entry::starts_clause;
+use super::{MOST_CODE, MOST_COLUMNS, MOST_MISTAKES};
 use crate::source::{Cell, Line};
 use crate::{Diagnostic, Source, Span};
 
@@ -16,11 +17,30 @@ const CODE_START: usize = 7;
 const CODE_END: usize = 72;
 const CARD_WIDTH: usize = 80;
 
+/// A tab counts as the most columns that it can take.
+pub(super) fn refuse_long_lines(source: &Source) -> Result<(), Diagnostic> {
+    let width = |line: &Line| line.text.len() + 7 * line.text.matches('\t').count();
+    match lines_with_text(source).find(|line| width(line) > MOST_COLUMNS) {
+        Some(Line { offset, .. }) => {
+            let message = format!("a line of a copybook has at most {MOST_COLUMNS} columns");
+            Err(Diagnostic::error(source, Span::new(offset, offset), message)
+                .help("check that this is not the data"))
+        }
+        None => Ok(()),
+    }
+}
+
+fn lines_with_text(source: &Source) -> impl Iterator<Item = Line<'_>> {
+    source.lines().filter(|line| !line.text.trim_end().is_empty())
+}
+
 /// The likeliest format, and those to fall back on. Cutting margins can drop code and leave a
 /// copybook that still parses, so fixed format loses its first place if a margin looks like code.
 pub(super) fn formats_to_try(source: &Source) -> (SourceFormat, &'static [SourceFormat]) {
     let (mut starts_left, mut touches_right, mut ends_right) = (false, false, false);
-    for cells in source.lines().map(columns).filter(|cells| !is_starred(cells) && !is_marked_comment(cells)) {
+    for cells in
+        lines_with_text(source).map(columns).filter(|cells| !is_starred(cells) && !is_marked_comment(cells))
+    {
         starts_left |= starts_with_level(&cells);
         if let [last, right @ ..] = cells.get(CODE_END - 1..).unwrap_or_default()
             && !right.is_empty()
@@ -52,9 +72,17 @@ pub(super) fn code(
     format: SourceFormat,
     errors: &mut Vec<Diagnostic>,
     warnings: &mut Vec<Diagnostic>,
-) -> Vec<Cell> {
+) -> Result<Vec<Cell>, Diagnostic> {
     let mut code = Code::default();
-    for line in source.lines() {
+    for line in lines_with_text(source) {
+        if code.cells.len() > MOST_CODE {
+            let message =
+                format!("a copybook has at most {} MiB of code, without its comments", MOST_CODE >> 20);
+            return Err(Diagnostic::error(source, Span::new(line.offset, line.offset), message));
+        }
+        if errors.len() >= MOST_MISTAKES {
+            break;
+        }
         let cells = if format == Free { line.cells(1) } else { columns(line) };
         if format == Free {
             code.add_line(&cells, 0);
@@ -79,7 +107,9 @@ pub(super) fn code(
                 continue;
             }
             let message = "this line is read as code, because its `*` is not in column 7";
-            warnings.push(Diagnostic::warning(source, Span::of(Cell::trim(&cells[..INDICATOR])), message));
+            let span = Span::of(Cell::trim(&cells[..INDICATOR]));
+            warnings
+                .extend((warnings.len() < MOST_MISTAKES).then(|| Diagnostic::warning(source, span, message)));
         }
         let padding = CODE_END.saturating_sub(end);
         match indicator.character {
@@ -92,7 +122,7 @@ pub(super) fn code(
             ),
         }
     }
-    code.cells
+    Ok(code.cells)
 }
 
 /// A tab in the left margin reaches the code area. Any other is one blank, unless tab stops put a

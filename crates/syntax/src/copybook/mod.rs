@@ -27,6 +27,12 @@ use entry::{Entry, Statement};
 const DEEPEST_COPY: usize = 16;
 const MOST_MEMBERS: usize = 2000;
 const MOST_ENTRIES: usize = 100_000;
+/// Of one member. Reading takes many times the memory of the text, so these bound it.
+const MOST_COLUMNS: usize = 1 << 20;
+const MOST_CODE: usize = 7 << 20;
+const MOST_WORDS: usize = 1_000_000;
+/// A text with so many is no copybook, and is not read on.
+const MOST_MISTAKES: usize = 1000;
 
 /// Gives the source of a COPY member, or says why it cannot. The name has no path in it.
 pub type Loader<'a> = &'a dyn Fn(&str) -> Result<Source, String>;
@@ -95,6 +101,7 @@ struct Reading {
 impl Reader<'_> {
     /// `replacing` has a list for each level of COPY, innermost first. Only passing a limit fails at once.
     fn read(&mut self, source: &Source, replacing: &[&[Replacement]]) -> Result<SourceFormat, Diagnostic> {
+        margins::refuse_long_lines(source)?;
         let (first, others) = margins::formats_to_try(source);
         let mut best = self.reading(source, first, replacing)?;
         for &format in others {
@@ -129,7 +136,16 @@ impl Reader<'_> {
         replacing: &[&[Replacement]],
     ) -> Result<Reading, Diagnostic> {
         let (mut errors, mut warnings) = (Vec::new(), Vec::new());
-        let mut tokens = tokens::split(&margins::code(source, format, &mut errors, &mut warnings));
+        let code = margins::code(source, format, &mut errors, &mut warnings)?;
+        let mut tokens: Vec<_> = tokens::split(&code).take(MOST_WORDS + 1).collect();
+        drop(code);
+        if let Some(extra) = tokens.get(MOST_WORDS) {
+            return Err(Diagnostic::error(
+                source,
+                extra.span,
+                format!("a copybook has at most {MOST_WORDS} words"),
+            ));
+        }
         for replacements in replacing {
             tokens = copy::replace(source, tokens, replacements)?;
         }

@@ -10,23 +10,24 @@ pub(super) struct Token {
     pub span: Span,
 }
 
-pub(super) fn split(mut code: &[Cell]) -> Vec<Token> {
-    let mut tokens = Vec::new();
-    while let Some(first) = code.first() {
-        let length = token_length(code);
-        let is_separator = first.is_blank() || (length == 1 && ",;".contains(first.character));
-        if !is_separator {
-            tokens.push(Token { text: Cell::text(&code[..length]), span: Span::of(&code[..length]) });
+pub(super) fn split(mut code: &[Cell]) -> impl Iterator<Item = Token> {
+    std::iter::from_fn(move || {
+        loop {
+            let first = code.first()?;
+            let cells;
+            (cells, code) = code.split_at(token_length(code));
+            let is_separator = first.is_blank() || (cells.len() == 1 && ",;".contains(first.character));
+            if !is_separator {
+                return Some(Token { text: Cell::text(cells), span: Span::of(cells) });
+            }
         }
-        code = &code[length..];
-    }
-    tokens
+    })
 }
 
 /// Splits text that is not in a source, such as a replacement.
 pub(super) fn split_text(text: &str) -> Vec<String> {
     let cells: Vec<Cell> = text.chars().map(|character| Cell { character, offset: 0 }).collect();
-    split(&cells).into_iter().map(|token| token.text).collect()
+    split(&cells).map(|token| token.text).collect()
 }
 
 fn token_length(code: &[Cell]) -> usize {

@@ -7,12 +7,16 @@
 
 use super::Checked;
 use super::keywords::{self, Keyword, Parameter};
-use crate::source::Cell;
+use crate::source::{Cell, Line};
 use crate::{Diagnostic, Source, Span};
 
 /// The sequence number and date that a source member keeps before each line.
 const MEMBER_PREFIX: usize = 12;
 const LAST_COLUMN: usize = 80;
+/// Nothing past the last column counts, and no character has more than 4 bytes.
+const BYTES_READ: usize = 4 * (MEMBER_PREFIX + LAST_COLUMN);
+/// Comments aside. A format has at most 8,000 fields.
+const MOST_LINES: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -115,12 +119,20 @@ pub(super) fn entries(source: &Source, errors: &mut Vec<Diagnostic>) -> Vec<Entr
     let has_prefix = source.lines().all(|line| line.text.trim().is_empty() || is_numbered(line.text));
     let mut entries =
         vec![(Entry::new(source, Kind::File, Span::default(), String::new()), KeywordText::default())];
-    for line in source.lines() {
-        let cells = line.cells(8);
+    let mut count = 0;
+    for line in source.lines().filter(|line| !line.text.is_empty()) {
+        let cells = Line { text: &line.text[..line.text.floor_char_boundary(BYTES_READ)], ..line }.cells(8);
         let cells = cells.get(if has_prefix { MEMBER_PREFIX } else { 0 }..).unwrap_or_default();
         let columns = Columns { source, cells };
         if columns.text(7, 7) == "*" || columns.trimmed(7, LAST_COLUMN).is_empty() {
             continue;
+        }
+        count += 1;
+        if count > MOST_LINES {
+            let message = format!("DDS has at most {MOST_LINES} lines, without its comments");
+            errors.push(Diagnostic::error(source, Span::new(line.offset, line.offset), message));
+            entries.truncate(1);
+            break;
         }
         match columns.entry() {
             Ok(entry) => entries.extend(entry.map(|entry| (entry, KeywordText::default()))),

@@ -322,3 +322,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_text_too_large_for_a_copybook_is_refused_early() {
+    for (text, expected) in [
+        ("\t".repeat(200_000) + "X", "at most 1048576 columns"),
+        (format!("       {}\n", "A ".repeat(30)).repeat(34_000), "at most 1000000 words"),
+    ] {
+        let message = parse_with(&text, &Options::default()).unwrap_err().to_string();
+        assert!(message.contains(expected), "{expected}");
+    }
+}
