@@ -12,8 +12,11 @@ const LARGE_INPUT: u64 = 4 << 20;
 /// Under a lower limit, freed pages are worth returning at once, though they must then be cleared again.
 const TIGHT_LIMIT: usize = 1 << 30;
 
-/// Huge pages that are partly used take some 70 MiB in a spilling run, which a lower limit has no room for.
-const LEAST_FOR_HUGE_PAGES: usize = 128 << 20;
+/// Huge pages that are only partly used take tens of megabytes, and more for each thread. A lower limit has no
+/// room for them.
+fn least_for_huge_pages(threads: usize) -> usize {
+    (80 + 24 * threads) << 20
+}
 
 static HAS_SMALL_PAGES: AtomicBool = AtomicBool::new(false);
 
@@ -42,11 +45,11 @@ pub(crate) fn expect(input_bytes: Option<u64>) {
 }
 
 /// Settles what depends on the memory limit. It comes before any input is expected.
-pub(super) fn fit(limit: usize) {
+pub(super) fn fit(limit: usize, threads: usize) {
     if limit < TIGHT_LIMIT {
         return_freed_memory_sooner();
     }
-    if limit < LEAST_FOR_HUGE_PAGES {
+    if limit < least_for_huge_pages(threads) {
         // Nothing then turns them on again.
         HAS_SMALL_PAGES.store(false, Ordering::Relaxed);
     }

@@ -90,12 +90,12 @@ impl Runtime {
     /// With threads of its own.
     pub fn start(settings: &Settings) -> Result<Arc<Self>> {
         let memory = settings.memory.unwrap_or_else(resources::default_memory);
-        allocator::fit(memory);
         let cores = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         let mut threads = settings.threads.unwrap_or_else(cores).get();
         if settings.sizes.is_none() {
             threads = threads.min(resources::most_threads(memory));
         }
+        allocator::fit(memory, threads);
         Ok(Arc::new(Self::new(settings, Pool::new(threads)?)?))
     }
 
