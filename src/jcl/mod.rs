@@ -9,6 +9,7 @@ mod catalog;
 mod changes;
 mod cluster;
 mod commit;
+mod dcb;
 mod idcams;
 mod iebgener;
 mod locking;

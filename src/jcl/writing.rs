@@ -7,7 +7,8 @@ use std::rc::Rc;
 
 use ironjoin_syntax::jcl::{Disposition, Organisation, Status, Target};
 
-use super::store::{Dcb, Located, Store, Stored};
+use super::dcb::Dcb;
+use super::store::{Located, Store, Stored};
 use super::{append, text};
 use crate::dataset::{Compression, DataSet, Format, Recfm};
 use crate::error::{Error, ErrorKind, Result};

@@ -5,11 +5,10 @@ use std::rc::Rc;
 
 use super::cards::{self, LONGEST_OPERANDS, MOST_STATEMENTS, OPERATIONS, Statement};
 use super::dd::{self, Written};
-use super::operands::{
-    Operand, is_balanced, split, sublist, unbracketed, unquoted, with_symbols, with_variables,
-};
+use super::job_statement::JobOperands;
+use super::operands::{Operand, is_balanced, split, sublist, unquoted, with_symbols, with_variables};
 use super::variables::{self, first_unset, is_control_dd, left_unset, replaced_in_card};
-use super::{Cond, Expression, InStream, Job, JobCode, JobStep, Name, Place, Program, Target};
+use super::{Cond, Expression, InStream, Job, JobStep, Place, Program};
 use crate::{Diagnostic, Diagnostics, Severity, Source};
 
 /// Of procedures and INCLUDE members together, and of IFs.
@@ -62,11 +61,8 @@ pub(super) struct Expander<'a> {
     pub procedures: HashMap<String, Rc<[Statement]>>,
     pub drafts: Vec<Draft>,
     pub open_ifs: Vec<(usize, bool, Place)>,
-    job: Job,
-    /// The step that JOBRC names, and the JOB statement.
-    code_step: Option<(String, Place)>,
-    /// The JOB statement, if it has GDGBIAS=STEP.
-    counts_by_step: Option<Place>,
+    pub job: Job,
+    pub job_operands: JobOperands,
     /// Whether a scheduler would replace symbols in all in-stream data.
     is_scanned: bool,
     messages: Vec<Diagnostic>,
@@ -95,8 +91,7 @@ pub fn parse_job(
         drafts: Vec::new(),
         open_ifs: Vec::new(),
         job: Job::default(),
-        code_step: None,
-        counts_by_step: None,
+        job_operands: JobOperands::default(),
         is_scanned: variables::asks_for_scan(source),
         messages: variables::unfollowed_directive(source).into_iter().collect(),
         depth: 0,
@@ -105,7 +100,7 @@ pub fn parse_job(
     };
     let statements = cards::read(source, &mut expander.messages);
     expander.follow(&statements, &mut Frame::default());
-    let Expander { drafts, open_ifs, mut job, mut messages, code_step, counts_by_step, .. } = expander;
+    let Expander { drafts, open_ifs, mut job, mut messages, job_operands, .. } = expander;
     messages.extend(open_ifs.iter().map(|(.., at)| at.error("this IF has no ENDIF")));
     for Draft { at, name, program, parm, cond, guards, .. } in &drafts {
         let unset = parm.as_ref().and_then(|parm| first_unset(parm, &["%%", "&"]));
@@ -124,17 +119,7 @@ pub fn parse_job(
             warnings,
         });
     }
-    if let Some((name, at)) = code_step {
-        match steps_named(&drafts, "", &name).as_deref() {
-            Ok(&[step]) => job.code = JobCode::Step(step),
-            _ => messages.push(at.error(format!("JOBRC names {name}, which is not one step of this job"))),
-        }
-    }
-    if let Some((at, base)) = counts_by_step.zip(group_used_after_adding(&job)) {
-        let error =
-            at.error(format!("GDGBIAS=STEP is not supported, and would change the generations of {base}"));
-        messages.push(error.help("remove it, and count generations from the start of the job"));
-    }
+    messages.extend(job_operands.settle(&drafts, &mut job));
     let (mut errors, warnings): (Vec<_>, _) =
         messages.into_iter().partition(|message| message.severity() == Severity::Error);
     if errors.is_empty() && drafts.is_empty() {
@@ -142,22 +127,6 @@ pub fn parse_job(
         errors.push(error.help("a step starts with EXEC, and a procedure runs only where an EXEC calls it"));
     }
     Diagnostics::check(errors).map(|()| Job { warnings, ..job })
-}
-
-/// A group that one step adds a generation to, and that a later step names by a relative number.
-fn group_used_after_adding(job: &Job) -> Option<String> {
-    let mut added = Vec::new();
-    for step in &job.steps {
-        let targets = step.dds.iter().flat_map(|dd| &dd.parts).map(|part| &part.target);
-        let names =
-            targets.filter_map(|target| if let Target::Named(name) = target { Some(name) } else { None });
-        let relative: Vec<&Name> = names.filter(|name| name.generation.is_some()).collect();
-        if let Some(name) = relative.iter().find(|name| added.contains(&&name.base)) {
-            return Some(name.base.clone());
-        }
-        added.extend(relative.iter().filter(|name| name.generation > Some(0)).map(|name| &name.base));
-    }
-    None
 }
 
 /// The latest step of this name, first among those of the same call; or all the steps that it called.
@@ -245,7 +214,7 @@ impl Expander<'_> {
         with_variables(text, |name| self.supplied.get(name).map(String::as_str))
     }
 
-    fn replaced(&self, statement: &Statement, frame: &Frame) -> Result<String, Diagnostic> {
+    pub fn replaced(&self, statement: &Statement, frame: &Frame) -> Result<String, Diagnostic> {
         let within = |text: String| {
             let message =
                 format!("the operands take over {LONGEST_OPERANDS} characters with symbols replaced");
@@ -324,31 +293,6 @@ impl Expander<'_> {
                     true => error.help("to continue a statement, end the line before this one with a comma"),
                     false => error.suggesting(word, OPERATIONS.iter().copied()),
                 });
-            }
-        }
-        Ok(())
-    }
-
-    fn job_statement(&mut self, statement: &Statement, frame: &Frame) -> Result<(), Diagnostic> {
-        let at = &statement.at;
-        for (key, text) in split(&self.replaced(statement, frame)?.to_uppercase()) {
-            match (key.as_str(), text.as_str()) {
-                ("COND", _) => self.job.cond = self.cond(&text, at, 0, "")?,
-                ("RESTART", "*") | ("TYPRUN", "HOLD" | "JCLHOLD") | ("JOBRC", "MAXRC") => {}
-                ("RESTART" | "TYPRUN", _) => {
-                    let error = at.error(format!("{key} is not supported"));
-                    return Err(
-                        error.help("remove it; --step and --skip choose steps, and --check runs none")
-                    );
-                }
-                ("JOBRC", "LASTRC") => self.job.code = JobCode::Last,
-                ("JOBRC", _) => {
-                    let step = unbracketed(&text).strip_prefix("STEP,");
-                    let step = step.ok_or_else(|| at.error("JOBRC is MAXRC, LASTRC or (STEP,name)"))?;
-                    self.code_step = Some((step.into(), at.clone()));
-                }
-                ("GDGBIAS", "STEP") => self.counts_by_step = Some(at.clone()),
-                _ => {}
             }
         }
         Ok(())

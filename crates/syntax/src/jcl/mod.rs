@@ -8,6 +8,7 @@ mod cards;
 mod condition;
 mod dd;
 mod expand;
+mod job_statement;
 mod model;
 mod operands;
 mod procedure;

@@ -8,7 +8,7 @@ pub use iebgener::{Piece, parse_iebgener};
 
 use crate::{Diagnostic, Source, Span};
 
-/// In bytes, without line ends and trailing blanks.
+/// In bytes, without blank lines and trailing blanks.
 const LONGEST: usize = 2 << 20;
 /// After so many, the text is plainly something else.
 const MOST_ERRORS: usize = 100;
@@ -17,7 +17,8 @@ const MOST_ERRORS: usize = 100;
 fn check_size(source: &Source) -> Result<(), Diagnostic> {
     let mut total = 0;
     let is_past = |line: &crate::source::Line| {
-        total += line.text.trim_end().len();
+        let length = line.text.trim_end().len();
+        total += length + usize::from(length > 0);
         total > LONGEST
     };
     match source.lines().find(is_past) {
