@@ -60,8 +60,8 @@ impl TableProvider for ParquetTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
-        for path in self.paths.iter().cloned() {
-            let before = stamp_of(&path)?;
+        for path in &self.paths {
+            let (before, path) = (stamp_of(path)?, path.clone());
             let check = move |_: &mut _| {
                 if stamp_of(&path)? == before { Ok(()) } else { Err(changed(path.display())) }
             };

@@ -34,8 +34,8 @@ impl Object {
     pub fn list(self, depth: Depth) -> io::Result<Listing> {
         let Self { store, key, bucket } = self;
         let prefix = (!key.is_root()).then(|| format!("{key}/"));
-        let mut options = PaginatedListOptions::default();
-        options.delimiter = (depth == Depth::Direct).then(|| "/".into());
+        let delimiter = (depth == Depth::Direct).then(|| "/".into());
+        let mut options = PaginatedListOptions { delimiter, ..PaginatedListOptions::default() };
         options.extensions.insert(WantsHexKeys);
         let path_of = move |key: &str| PathBuf::from(format!("{SCHEME}{bucket}/{key}"));
         s3::wait(async move {

@@ -84,11 +84,12 @@ impl<K: Copy + Eq + Hash> Dictionary<K> {
 
     /// Takes `count` more rows. This and [`finish`](Self::finish) return false if a dictionary does not pay.
     #[inline]
-    pub fn add(&mut self, count: usize, key_of: impl Fn(usize) -> K) -> bool {
+    pub fn add(&mut self, count: usize, key_of: impl Fn(usize) -> K + Copy) -> bool {
         let mut done = 0;
         while done < count {
             let end = count.min(done + CHUNK - self.waiting.len());
-            self.waiting.extend((done..end).map(&key_of));
+            // By value, since a call through a reference to the closure is not always inlined.
+            self.waiting.extend((done..end).map(key_of));
             done = end;
             if self.waiting.len() == CHUNK && !self.finish() {
                 return false;
