@@ -18,6 +18,7 @@ use ironjoin_syntax::Source;
 use crate::dataset::{Bindings, DataSet};
 use crate::engine::{Engine, schema_of};
 use crate::error::Result;
+use crate::sink::check_batch;
 use crate::sql::session::Session;
 use crate::summary::Summary;
 use crate::{cli, sql};
@@ -122,7 +123,9 @@ impl Reader {
             Some(batches) => batches,
             None => self.batches.insert(self.engine.start(&self.plan)?.run(&self.engine.runtime().pool)),
         };
-        self.engine.complete(batches.try_next())
+        let batch = self.engine.complete(batches.try_next())?;
+        batch.iter().try_for_each(|batch| check_batch(batch, &self.schema()))?;
+        Ok(batch)
     }
 
     /// For after the last batch. It makes the checks that need all the rows, so it may fail.

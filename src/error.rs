@@ -190,6 +190,11 @@ impl From<DataFusionError> for Error {
                     root => crate::storage::without_secrets(&root.message()),
                 };
                 let text = text.split(DataFusionError::BACK_TRACE_SEP).next().unwrap_or_default();
+                if text.contains("Physical plan does not support logical expression") {
+                    return Self::usage("a subquery here is not supported")
+                        .note("one that gives a value may compare the outer row only by `=`, one level up")
+                        .help("write it as a table in FROM, and join it");
+                }
                 let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
                 let headline = Self::data(lines.next().unwrap_or_default());
                 let exhausted = matches!(error.find_root(), DataFusionError::ResourcesExhausted(_));

@@ -24,7 +24,7 @@ pub(crate) struct RecordTable {
 #[derive(Clone)]
 pub(crate) enum Table {
     Records(RecordTable),
-    Typed { name: String, file: TypedFile },
+    Typed { name: String, file: Box<TypedFile> },
 }
 
 impl RecordTable {
@@ -80,7 +80,7 @@ impl Table {
         let data_set = &data_set.as_input()?;
         Ok(match data_set.format() {
             Format::Records => Self::Records(RecordTable::open(name, std::slice::from_ref(data_set))?),
-            _ => Self::Typed { name: name.into(), file: TypedFile::open(data_set, layout, also)? },
+            _ => Self::Typed { name: name.into(), file: Box::new(TypedFile::open(data_set, layout, also)?) },
         })
     }
 

@@ -52,7 +52,9 @@ pub(super) fn with_functions(state: SessionState) -> SessionState {
         .scalar_functions()
         .get_or_insert_default()
         .extend(ironjoin_udfs::functions().into_iter().map(Arc::new));
-    builder.build()
+    let context = datafusion::prelude::SessionContext::new_with_state(builder.build());
+    crate::sql::register_functions(&context);
+    context.state()
 }
 
 struct Log(fn(&str));

@@ -31,8 +31,20 @@ pub(crate) const OF_FIELDS: &[&str] = &["select", "length", "trailer-count", "tr
 /// They apply to any input of records.
 pub(super) const OF_INPUT: &[&str] =
     &["header", "trailer", "header-bytes", "trailer-bytes", "low-values", "rejects", "newline"];
-pub(super) const REPEATABLE: &[&str] =
-    &["replacing", "null-before", "null-after", "field-ccsid", "raw", "date", "view", "select"];
+pub(super) const REPEATABLE: &[&str] = &[
+    "replacing",
+    "null-before",
+    "null-after",
+    "field-ccsid",
+    "raw",
+    "date",
+    "view",
+    "select",
+    "null",
+    "text",
+];
+/// They apply only to a CSV input.
+pub(super) const OF_CSV: &[&str] = &["title", "null", "text"];
 
 const FLOATS: &[(&str, FloatFormat)] = &[
     ("hex", FloatFormat::Hexadecimal),
@@ -110,6 +122,10 @@ pub(crate) struct InputAttributes {
     pub low_value: char,
     pub rejects: Option<PathBuf>,
     pub newline: Option<Newline>,
+    /// Of a CSV file: the rows above its names, the cells that mean null, and the columns that are text.
+    pub title: Option<usize>,
+    pub null_words: Vec<String>,
+    pub text_columns: Vec<String>,
 }
 
 fn either(name: &str, value: &str, no: &str, yes: &str) -> Result<bool> {
@@ -187,6 +203,9 @@ impl InputAttributes {
                     .map_err(|error| error.help("or give the one character that replaces them"))?;
             }
             "newline" => self.newline = Some(choose(name, value, NEWLINES)?),
+            "title" => self.title = Some(number(name, value, 0..=1000)?),
+            "null" => self.null_words.push(value.into()),
+            "text" => self.text_columns.push(value.into()),
             "rejects" => self.rejects = Some(value.into()),
             _ => return Ok(false),
         }

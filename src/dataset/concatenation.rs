@@ -45,7 +45,14 @@ pub(super) fn settle(typed: &[DataSet], notes: &mut Vec<Doubt>) -> Result<Vec<Se
 impl DataSet {
     /// With the attributes that are stored beside it, but for those that only `dds` has a use for.
     pub fn as_input(&self) -> Result<Self> {
-        self.with_stored_attributes_but(&["fcfo", "reusedlt"])
+        let mut input = self.with_stored_attributes_but(&["fcfo", "reusedlt"])?;
+        // With any of these, a file of that name has always been records.
+        let is_bare =
+            input.any_of(&["format", "layout", "recfm", "lrecl", "rdw"]).is_none() && input.format.is_none();
+        if is_bare && input.path.extension().is_some_and(|last| last.eq_ignore_ascii_case("json")) {
+            input.set("format", "jsonl")?;
+        }
+        Ok(input)
     }
 
     /// A later file of a concatenation takes what it does not say from the first. One that stands alone takes

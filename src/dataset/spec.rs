@@ -7,7 +7,7 @@ use ironjoin_record::{CodePage, Invalid, RdwStyle};
 use serde::{Deserialize, Serialize};
 
 use super::attributes::{
-    InputAttributes, LayoutAttributes, OF_COLUMNS, OF_COPYBOOK, OF_FIELDS, OF_INPUT, REPEATABLE,
+    InputAttributes, LayoutAttributes, OF_COLUMNS, OF_COPYBOOK, OF_CSV, OF_FIELDS, OF_INPUT, REPEATABLE,
 };
 use super::travel::Travelling;
 use crate::error::{Error, Result};
@@ -250,8 +250,10 @@ impl DataSet {
             _ if self.columns.set(name, value)? || self.input.set(name, value)? => {}
             _ => {
                 let unknown = Error::usage(format!("`{name}` is not an attribute of a data set"));
-                return Err(unknown
-                    .choices(name, [ATTRIBUTES, OF_COPYBOOK, OF_COLUMNS, OF_FIELDS, OF_INPUT].concat()));
+                return Err(unknown.choices(
+                    name,
+                    [ATTRIBUTES, OF_COPYBOOK, OF_COLUMNS, OF_FIELDS, OF_INPUT, OF_CSV].concat(),
+                ));
             }
         }
         if !REPEATABLE.contains(&name) && self.names().any(|earlier| earlier == name) {

@@ -71,6 +71,11 @@ pub(crate) trait Operator: Any + Send + Sync {
 
     fn schema(&self) -> SchemaRef;
 
+    /// Whether an input is started only when its turn comes, so that their files are not all open at once.
+    fn reads_inputs_in_turn(&self) -> bool {
+        false
+    }
+
     fn estimate(&self) -> Estimate {
         Estimate::default()
     }
@@ -164,7 +169,14 @@ impl OperatorExec {
     }
 
     fn work(&self, context: &Arc<TaskContext>) -> Result<Work<RecordBatch>> {
-        let inputs = self.inputs.iter().map(|input| work_of(input, context)).collect::<Result<_>>()?;
+        let start = |input: &Arc<dyn ExecutionPlan>| {
+            if !self.operator.reads_inputs_in_turn() {
+                return work_of(input, context);
+            }
+            let (input, context) = (input.clone(), context.clone());
+            Ok(Work::after(async move { work_of(&input, &context) }))
+        };
+        let inputs = self.inputs.iter().map(start).collect::<Result<_>>()?;
         let work = self
             .operator
             .clone()

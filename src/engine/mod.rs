@@ -11,6 +11,7 @@ mod pool;
 mod progress;
 mod resources;
 mod spill;
+mod stack;
 mod work;
 
 use std::future::Future;
@@ -37,6 +38,7 @@ pub(crate) use self::node::{OperatorPlanner, physical_plan, plan, schema_of};
 pub(crate) use self::pool::Pool;
 pub(crate) use self::progress::Progress;
 pub(crate) use self::resources::{Sizes, cache_share, peak_memory};
+pub(crate) use self::stack::{deeply, on_deep_stack};
 pub(crate) use self::work::{Emit, Task, Work};
 use crate::cli::cluster::Client;
 use crate::cluster::Cluster;
@@ -169,6 +171,7 @@ impl Engine {
         let runtime = Runtime::start(settings)?;
         let tokio = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(runtime.pool.threads())
+            .thread_stack_size(stack::WORKER_BYTES)
             .enable_all()
             .build();
         let tokio = tokio.map_err(|cause| Error::io("start", "threads", &cause))?;
@@ -282,12 +285,13 @@ impl Engine {
     }
 
     fn physical(&self, plan: &LogicalPlan) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(self.block_on(self.state.create_physical_plan(plan))?)
+        Ok(self.block_on(deeply(self.state.create_physical_plan(plan)))?)
     }
 
     /// The operators that would run, one to a line, each above its inputs.
     pub fn explain(&self, plan: &LogicalPlan) -> Result<String> {
-        let text = displayable(self.physical(plan)?.as_ref()).indent(false).to_string();
+        let physical = self.physical(plan)?;
+        let text = on_deep_stack(|| displayable(physical.as_ref()).indent(false).to_string());
         Ok(text.lines().map(|line| format!("{}\n", crate::text::printable(line))).collect())
     }
 

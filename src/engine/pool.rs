@@ -24,8 +24,10 @@ impl Default for Pool {
 
 impl Pool {
     pub fn new(threads: usize) -> Result<Self> {
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("worker-{n}"));
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .stack_size(super::stack::WORKER_BYTES)
+            .thread_name(|n| format!("worker-{n}"));
         let failed = |cause| Error::new(ErrorKind::Io, format!("cannot start {threads} threads: {cause}"));
         Ok(Self { own: Some(Arc::new(pool.build().map_err(failed)?)), ..Self::default() })
     }

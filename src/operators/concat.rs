@@ -22,6 +22,10 @@ impl Operator for Concat {
         self.0.clone()
     }
 
+    fn reads_inputs_in_turn(&self) -> bool {
+        true
+    }
+
     fn start(self: Arc<Self>, inputs: Vec<Work<RecordBatch>>, _: Arc<Runtime>) -> Result<Work<RecordBatch>> {
         Ok(Work::concat(inputs))
     }

@@ -222,7 +222,9 @@ impl PartWriter {
     pub async fn write(&self, work: Work<RecordBatch>, schema: SchemaRef, runtime: &Runtime) -> Result<Part> {
         let name = random_name();
         let mut file = Destination::Path(self.folder.join(&name)).create()?;
-        let rows = parquet::write(work, schema, self.compression, &mut file, runtime).await?;
+        let rows =
+            parquet::write(super::checked(work, &schema), schema, self.compression, &mut file, runtime)
+                .await?;
         file.complete(self.sync)?;
         file.publish().map(|()| Part { name, rows })
     }

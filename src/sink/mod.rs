@@ -4,6 +4,7 @@ mod access;
 mod aligned;
 mod append;
 mod bypass;
+mod check;
 mod claims;
 mod csv;
 mod file;
@@ -23,6 +24,7 @@ use arrow::datatypes::SchemaRef;
 use arrow::ipc::writer::FileWriter;
 use futures::TryStreamExt;
 
+pub(crate) use self::check::check_batch;
 pub(crate) use self::claims::{Claim, clean_up_when_interrupted};
 pub(crate) use self::csv::CsvStyle;
 pub(crate) use self::file::{Destination, OutputFile};
@@ -141,6 +143,7 @@ impl Sink {
         schema: SchemaRef,
         runtime: &Runtime,
     ) -> Result<Written> {
+        let work = if matches!(self.encoding, Encoding::Records(_)) { work } else { checked(work, &schema) };
         if let (Some((mut folder, _)), Encoding::Parquet(compression)) =
             (self.folder(runtime)?, &self.encoding)
         {
@@ -176,6 +179,11 @@ impl Sink {
         file.complete(runtime.sync)?;
         Ok(Written { staged: Staged::File(file), rows })
     }
+}
+
+fn checked(work: Work<RecordBatch>, schema: &SchemaRef) -> Work<RecordBatch> {
+    let schema = schema.clone();
+    work.map(move |batch| check_batch(&batch, &schema).map(|()| batch))
 }
 
 impl fmt::Display for Encoding {

@@ -37,7 +37,11 @@ struct Extract {
 }
 
 pub(super) fn table(name: &str, data_sets: &[DataSet], raw: bool) -> Result<Arc<dyn TableProvider>> {
-    let table = RecordTable::open(name, data_sets)?;
+    table_of(RecordTable::open(name, data_sets)?, raw)
+}
+
+/// Two tables may share one input, and so one file of rejects.
+pub(super) fn table_of(table: RecordTable, raw: bool) -> Result<Arc<dyn TableProvider>> {
     let columns =
         if raw && table.input.layout.is_none() { Vec::new() } else { table.layout()?.columns().to_vec() };
     let mut fields: Vec<Field> = columns.iter().map(Column::field).collect();

@@ -4,9 +4,8 @@ use std::collections::HashSet;
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{AsArray, RecordBatch};
-use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::datasource::file_format::parquet::ParquetFormat;
@@ -14,23 +13,29 @@ use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTable
 use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
-use futures::TryStreamExt;
-use serde::{Deserialize, Serialize};
 
+use super::csv_types::{self, Findings, Style};
 use super::parquet_table::ParquetTable;
 use super::{Reports, TableRequest};
 use crate::dataset::{DataSet, Format, InputFile};
-use crate::engine::{Operator, Runtime, physical_plan, plan};
+use crate::engine::{physical_plan, plan};
 use crate::error::{Error, Result};
 use crate::operators::{Concat, Map};
 use crate::recording;
 use crate::storage::SCHEME;
+use crate::summary::Summary;
 use crate::typed::TypedFile;
 
 /// Opens the files, and checks that they have the same columns.
 fn open(data_sets: &[DataSet]) -> Result<Vec<TypedFile>> {
-    let files =
-        data_sets.iter().map(|data_set| TypedFile::open(data_set, None, &[])).collect::<Result<Vec<_>>>()?;
+    let open = |data_set: &DataSet| {
+        TypedFile::open(
+            data_set,
+            None,
+            if data_set.format() == Format::Csv { csv_types::ATTRIBUTES } else { &[] },
+        )
+    };
+    let files = data_sets.iter().map(open).collect::<Result<Vec<_>>>()?;
     let columns = |file: &TypedFile| {
         file.columns()
             .fields()
@@ -94,7 +99,7 @@ pub(super) fn parquet(data_sets: &[DataSet]) -> Result<Arc<dyn TableProvider>> {
 /// The readers that `convert` uses, which take files as people save them.
 pub(super) fn other(name: &str, data_sets: Vec<DataSet>) -> Result<Arc<dyn TableProvider>> {
     let files = open(&data_sets)?;
-    let schema = schema_of(name, &data_sets, &files)?;
+    let (schema, findings) = schema_of(name, &data_sets, &files)?;
     let request = TableRequest::Typed { name: name.into(), data_sets: data_sets.clone() };
     Ok(request.answered_by(Arc::new(Files {
         name: name.into(),
@@ -102,73 +107,22 @@ pub(super) fn other(name: &str, data_sets: Vec<DataSet>) -> Result<Arc<dyn Table
         first_opened: files.iter().map(|file| file.file.clone()).collect(),
         opened: Mutex::new(Some(files)),
         schema,
+        findings,
     })))
 }
 
-fn schema_of(name: &str, data_sets: &[DataSet], files: &[TypedFile]) -> Result<SchemaRef> {
-    let mut fields = nullable_fields(&files[0]);
+fn schema_of(name: &str, data_sets: &[DataSet], files: &[TypedFile]) -> Result<(SchemaRef, Findings)> {
+    let mut findings = Findings::default();
     if files[0].format == Format::Csv && !files.iter().any(|file| file.file.is_pipe()) {
-        let guesses =
-            recording::remembered(|| format!("the types of {name}"), || guess_types(open(data_sets)?))?;
-        for (field, guess) in fields.iter_mut().zip(guesses) {
-            field.set_data_type(guess.data_type());
-        }
+        let find = || Findings::of(&open(data_sets)?, data_sets);
+        findings = recording::remembered(|| format!("the types of {name}"), find)?;
+    } else if let Some(name) = data_sets.iter().find_map(|data_set| data_set.any_of(&["decimal-point"])) {
+        let error = Error::usage(format!("`{name}=` does not apply to a pipe, whose columns are all text"));
+        return Err(error.help("save it to a file"));
     }
-    Ok(Arc::new(Schema::new(fields)))
-}
-
-/// What all the values of a column of text could be. A number with a leading zero is a code, and stays text.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Guess {
-    any: bool,
-    not_numbers: bool,
-    not_dates: bool,
-    whole_digits: usize,
-    decimals: usize,
-}
-
-impl Guess {
-    fn see(&mut self, text: &str) {
-        let unsigned = text.strip_prefix('-').unwrap_or(text);
-        let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, "0"));
-        let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
-        self.any = true;
-        self.not_numbers |=
-            !is_digits(whole) || !is_digits(fraction) || (whole.len() > 1 && whole.starts_with('0'));
-        self.not_dates = self.not_dates || text.len() != 10 || text.parse::<chrono::NaiveDate>().is_err();
-        self.whole_digits = self.whole_digits.max(whole.len());
-        self.decimals = self.decimals.max(unsigned.len().saturating_sub(whole.len() + 1));
-    }
-
-    fn data_type(self) -> DataType {
-        match (self.whole_digits + self.decimals, self.decimals) {
-            _ if !self.any => DataType::Utf8,
-            _ if !self.not_dates => DataType::Date32,
-            _ if self.not_numbers => DataType::Utf8,
-            (..=18, 0) => DataType::Int64,
-            (digits @ ..=38, decimals) => DataType::Decimal128(digits as u8, decimals as i8),
-            _ => DataType::Utf8,
-        }
-    }
-}
-
-/// Reads every row, so that no later one can contradict the guess.
-fn guess_types(files: Vec<TypedFile>) -> Result<Vec<Guess>> {
-    let (mut guesses, runtime) =
-        (vec![Guess::default(); files[0].columns().fields().len()], Arc::new(Runtime::default()));
-    for file in files {
-        let batches = Arc::new(file).start(Vec::new(), runtime.clone())?.run(&runtime.pool);
-        futures::executor::block_on(batches.try_for_each(|batch| {
-            for (guess, texts) in guesses
-                .iter_mut()
-                .zip(batch.columns().iter().filter_map(|column| column.as_string_opt::<i32>()))
-            {
-                texts.iter().flatten().filter(|text| !text.is_empty()).for_each(|text| guess.see(text));
-            }
-            futures::future::ok(())
-        }))?;
-    }
-    Ok(guesses)
+    let mut fields = nullable_fields(&files[0]);
+    fields.iter_mut().zip(findings.types()).for_each(|(field, kind)| field.set_data_type(kind));
+    Ok((Arc::new(Schema::new(fields)), findings))
 }
 
 struct Files {
@@ -179,6 +133,7 @@ struct Files {
     /// The versions that the schema is of.
     first_opened: Vec<InputFile>,
     schema: SchemaRef,
+    findings: Findings,
 }
 
 impl Files {
@@ -188,7 +143,7 @@ impl Files {
         let files = open(&self.data_sets)?;
         let mut pairs = files.iter().zip(&self.first_opened);
         match pairs.find(|(now, first)| !now.file.is_same_version(first)) {
-            Some((now, _)) if schema_of(&self.name, &self.data_sets, &files)? != self.schema => {
+            Some((now, _)) if schema_of(&self.name, &self.data_sets, &files)?.0 != self.schema => {
                 Err(now.file.changed().note("its columns or their types are no longer those of the table"))
             }
             _ => Ok(files),
@@ -222,31 +177,24 @@ impl TableProvider for Files {
         let opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner).take();
         let wanted = projection.cloned().unwrap_or_else(|| (0..self.schema.fields().len()).collect());
         let (schema, mut parts) = (Arc::new(self.schema.project(&wanted)?), Vec::new());
-        for file in opened.map_or_else(|| self.reopen(), Ok)? {
+        for (file, data_set) in opened.map_or_else(|| self.reopen(), Ok)?.into_iter().zip(&self.data_sets) {
+            let style = Style::of(data_set);
             let fields: Vec<Field> = schema.fields().iter().map(|field| Field::clone(field)).collect();
             let typed: Vec<_> =
                 wanted.iter().copied().zip(fields.iter().map(|field| field.data_type().clone())).collect();
             let columns = move |batch: &RecordBatch| {
-                typed.iter().map(|(index, kind)| retype(batch, *index, kind)).collect()
+                typed.iter().map(|(index, kind)| style.typed(batch.column(*index), kind)).collect()
             };
             parts.push(plan(Map::new("ProjectExec", self.name.clone(), fields, columns), [file.plan()?])?);
             let name = self.name.clone();
             Reports::add(session.config(), Box::new(move |summary| file.report(&name, summary)));
         }
+        let doubts = self.findings.doubts_for(&wanted);
+        let warn = move |summary: &mut Summary| {
+            doubts.into_iter().for_each(|doubt| summary.warn(doubt));
+            Ok(())
+        };
+        Reports::add(session.config(), Box::new(warn));
         physical_plan(&plan(Concat(schema), parts)?, session).await
     }
-}
-
-fn retype(batch: &RecordBatch, index: usize, kind: &DataType) -> Result<arrow::array::ArrayRef> {
-    let column = batch
-        .columns()
-        .get(index)
-        .ok_or_else(|| Error::data("a file's columns have changed since it was bound"))?;
-    let column = match column.as_string_opt::<i32>().filter(|_| kind != column.data_type()) {
-        Some(texts) => {
-            &arrow::compute::nullif(texts, &texts.iter().map(|text| text.map(str::is_empty)).collect())?
-        }
-        None => column,
-    };
-    Ok(cast_with_options(column, kind, &CastOptions { safe: false, ..CastOptions::default() })?)
 }

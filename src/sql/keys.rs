@@ -95,7 +95,8 @@ pub(super) fn keys(
 ) -> Result<ArrayRef> {
     let (stride, mut at) = (words(columns) * 8, 0);
     let size = batch.num_rows() * stride;
-    let mut keys = vec![0; size + BLOCK];
+    // Even with no rows, each column has a place to start at.
+    let mut keys = vec![0; size.max(stride) + BLOCK];
     for KeyColumn { sides, options, width } in columns {
         let values = sides[side].evaluate(batch)?.into_array(batch.num_rows())?;
         let place = at..at + 1 + width;

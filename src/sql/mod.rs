@@ -1,5 +1,8 @@
 //! SQL over extracts, jobs and logical files: tables, table functions and the choice of join.
 
+mod csv_numbers;
+mod csv_types;
+mod exact;
 mod extract;
 mod files;
 mod functions;
@@ -9,20 +12,22 @@ mod keys;
 mod parquet_table;
 mod requested;
 mod results;
+mod rewrite;
+mod rules;
 pub(crate) mod session;
+mod standard;
+mod text;
 
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use datafusion::catalog::TableProvider;
-use datafusion::execution::SessionStateBuilder;
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::prelude::SessionContext;
 
+pub(crate) use self::exact::register_functions;
 pub(crate) use self::join::Copartitioned;
 pub(crate) use self::requested::TableRequest;
 pub(crate) use self::results::{job_execution, job_table, logical_execution, logical_table};
-use crate::cluster::Cluster;
+pub(crate) use self::rules::{Rule, register};
 use crate::dataset::{DataSet, Format, StoredAttributes};
 use crate::error::{Error, Result};
 use crate::execution::Report;
@@ -48,32 +53,6 @@ impl Reports {
     fn complete(&self, summary: &mut Summary) -> Result<()> {
         self.take().into_iter().try_for_each(|report| report(summary))
     }
-}
-
-/// Adds the functions, the table functions and our rules, and leaves the rest of the session as it is.
-pub(crate) fn register(context: &SessionContext) {
-    ironjoin_udfs::functions().into_iter().for_each(|function| context.register_udf(function));
-    functions::register(context);
-    let state = context.state_ref();
-    let mut state = state.write();
-    let joins = join::OurJoins::within(state.runtime_env().memory_pool.memory_limit());
-    let last = state.config().get_extension().map_or(Arc::new(group::OurGroups) as Rule, Cluster::rule);
-    let rules = with_rules(state.physical_optimizers(), vec![Arc::new(joins), last]);
-    let (id, builder) =
-        (state.session_id().to_string(), SessionStateBuilder::new_from_existing(state.clone()));
-    *state = builder.with_session_id(id).with_physical_optimizer_rules(rules).build();
-}
-
-pub(crate) type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
-
-/// Ours go after the sides of joins have been chosen, and before sorts and repartitions are placed.
-fn with_rules(rules: &[Rule], ours: Vec<Rule>) -> Vec<Rule> {
-    let is_theirs = |rule: &&Rule| ours.iter().all(|own| own.name() != rule.name());
-    let mut rules: Vec<Rule> = rules.iter().filter(is_theirs).cloned().collect();
-    if let Some(selection) = rules.iter().position(|rule| rule.name() == "join_selection") {
-        rules.splice(selection + 1..selection + 1, ours);
-    }
-    rules
 }
 
 /// Data sets of one format, one after another. `raw` adds where each record is, and its bytes.

@@ -39,7 +39,7 @@ impl TableRequest {
     }
 
     pub(super) fn answered_by(self, table: Arc<dyn TableProvider>) -> Arc<dyn TableProvider> {
-        Arc::new(Requested { request: self, table })
+        Arc::new(Requested { request: self, table, column_order: Vec::new() })
     }
 }
 
@@ -47,6 +47,29 @@ impl TableRequest {
 struct Requested {
     request: TableRequest,
     table: Arc<dyn TableProvider>,
+    /// The names that the query's conditions use, in the order written.
+    column_order: Vec<String>,
+}
+
+/// The same table, for a query whose next condition has these names. `None` if it is not one of ours.
+pub(super) fn with_column_order(
+    table: &Arc<dyn TableProvider>,
+    names: &[String],
+) -> Option<Arc<dyn TableProvider>> {
+    let Requested { request, table, column_order } = table.downcast_ref()?;
+    let column_order = [column_order, names].concat();
+    Some(Arc::new(Requested { request: request.clone(), table: table.clone(), column_order }))
+}
+
+impl Requested {
+    /// A filter comes once the query has named all its columns, so no field is decoded before its turn.
+    fn in_written_order(&self, filters: &[Expr]) -> Vec<Expr> {
+        let turn = |name: &str| self.column_order.iter().position(|own| own == name).unwrap_or(usize::MAX);
+        let mut filters = filters.to_vec();
+        filters
+            .sort_by_cached_key(|filter| filter.column_refs().iter().map(|column| turn(&column.name)).max());
+        filters
+    }
 }
 
 #[async_trait]
@@ -73,6 +96,7 @@ impl TableProvider for Requested {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let filters = &self.in_written_order(filters);
         match session.config().get_extension::<Cluster>().filter(|_| !recording::is_on()) {
             Some(cluster) => Ok(cluster.scan(&self.request, session, projection, filters, limit).await?),
             None => self.table.scan(session, projection, filters, limit).await,

@@ -114,7 +114,7 @@ fn logical_to(path: &Path, arguments: &[&str], to: &str) -> Result<Box<Prepare>>
 }
 
 struct ResultTable {
-    prepare: Box<Prepare>,
+    prepare: Arc<Prepare>,
     /// For the first scan, since a pipe cannot be opened again.
     prepared: Mutex<Option<RoutedExecution>>,
     output: usize,
@@ -128,7 +128,7 @@ impl ResultTable {
             prepared.outputs.iter().position(|known| known.name.eq_ignore_ascii_case(output)).unwrap_or(0);
         let schema =
             prepared.outputs.get(output).ok_or_else(|| Error::usage("the job has no output"))?.schema.clone();
-        Ok(Arc::new(Self { prepare, prepared: Mutex::new(Some(prepared)), output, schema }))
+        Ok(Arc::new(Self { prepare: prepare.into(), prepared: Mutex::new(Some(prepared)), output, schema }))
     }
 }
 
@@ -157,11 +157,18 @@ impl TableProvider for ResultTable {
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
         let prepared = self.prepared.lock().unwrap_or_else(PoisonError::into_inner).take();
         let RoutedExecution { plan: records, route, outputs, report, .. } =
-            prepared.map_or_else(&self.prepare, Ok)?;
+            prepared.map_or_else(&*self.prepare, Ok)?;
         let findings = Arc::new(Mutex::new(Summary::default()));
         let (records_schema, pending) = (schema_of(&records), Mutex::new(Some((route, report))));
         let rows = plan(
-            Chosen { records_schema, pending, outputs, chosen: self.output, findings: findings.clone() },
+            Chosen {
+                records_schema,
+                pending,
+                prepare: self.prepare.clone(),
+                outputs,
+                chosen: self.output,
+                findings: findings.clone(),
+            },
             [records],
         )?;
         Reports::add(
@@ -184,6 +191,7 @@ impl TableProvider for ResultTable {
 struct Chosen {
     records_schema: SchemaRef,
     pending: Mutex<Option<(Route, Report)>>,
+    prepare: Arc<Prepare>,
     outputs: Vec<Output>,
     chosen: usize,
     findings: Arc<Mutex<Summary>>,
@@ -209,10 +217,11 @@ impl Operator for Chosen {
     ) -> Result<Work<RecordBatch>> {
         let [records] = exactly(inputs)?;
         let pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let (route, report) = pending.ok_or_else(|| {
-            Error::usage("a job or logical file cannot be read again within one plan")
-                .help("save it first with CREATE TABLE ... AS")
-        })?;
+        // A recursive query starts its plan once for each round. The first has made the checks.
+        let is_first = pending.is_some();
+        let again =
+            || Ok::<_, Error>(((self.prepare)()?.route, Box::new(|_: &mut Summary| Ok(())) as Report));
+        let (route, report) = pending.map_or_else(again, Ok)?;
         let (mut works, feed) =
             route.start(records, self.records_schema.clone(), self.outputs.len(), &runtime.pool);
         let mut rows = works.swap_remove(self.chosen);
@@ -228,7 +237,9 @@ impl Operator for Chosen {
                 OutputSummary { name: self.detail(), file: String::new(), written: written.value() as u64 };
             let mut summary = Summary { outputs: vec![output], ..Summary::default() };
             report(&mut summary)?;
-            *self.findings.lock().unwrap_or_else(PoisonError::into_inner) = summary;
+            if is_first {
+                *self.findings.lock().unwrap_or_else(PoisonError::into_inner) = summary;
+            }
             Ok(RecordBatch::new_empty(self.schema()))
         });
         Ok(Work::ready(stream::select(rows, failure).chain(checks)))

@@ -7,20 +7,23 @@ use arrow::array::AsArray;
 use datafusion::catalog::{MemorySchemaProvider, TableProvider};
 use datafusion::common::{Location, TableReference};
 use datafusion::error::DataFusionError;
-use datafusion::logical_expr::{DdlStatement, Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{
+    DdlStatement, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Statement as PlannedStatement,
+};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{DFParser, Statement};
 use ironjoin_syntax::{Diagnostic, Source, Span};
 
-use super::{Reports, files_of, is_only_raw, table};
+use super::{Reports, TableRequest, extract, files_of, is_only_raw, table, text};
 use crate::convert::query_to_records;
 use crate::dataset::{Bindings, DataSet, Format};
-use crate::engine::schema_of;
+use crate::engine::{deeply, on_deep_stack, schema_of};
 use crate::error::{Error, Result};
 use crate::execution::{Output, RoutedExecution};
 use crate::route::Route;
 use crate::sink::Sink;
 use crate::summary::Summary;
+use crate::table::RecordTable;
 use crate::text::printable;
 
 const RAW: &str = "raw";
@@ -45,26 +48,79 @@ impl Session {
         let catalog = context.catalog("datafusion").ok_or_else(|| Error::internal("there is no catalog"))?;
         catalog.register_schema(RAW, Arc::new(MemorySchemaProvider::new()))?;
         for name in bindings.names() {
-            let (data_sets, lower) = (files_of(&bindings.get(&name))?, name.to_lowercase());
-            let is_records = data_sets[0].format() == Format::Records;
-            context.register_table(
-                TableReference::bare(&*lower),
-                table(&name, &data_sets, is_only_raw(&data_sets))?,
-            )?;
-            // A pipe can be opened for one table alone.
-            let is_pipe = |data_set: &DataSet| {
-                data_set.is_standard_stream() || (data_set.path.exists() && !data_set.path.is_file())
-            };
-            if is_records && !data_sets.iter().any(is_pipe) {
-                context
-                    .register_table(TableReference::partial(RAW, &*lower), table(&name, &data_sets, true)?)?;
+            let data_sets = files_of(&bindings.get(&name))?;
+            let lower = name.to_lowercase();
+            if data_sets.iter().any(|data_set| data_set.format() != Format::Records) {
+                context.register_table(TableReference::bare(lower), table(&name, &data_sets, false)?)?;
+                continue;
+            }
+            let records = RecordTable::open(&name, &data_sets)?;
+            let forms = [
+                (TableReference::bare(&*lower), is_only_raw(&data_sets)),
+                (TableReference::partial(RAW, &*lower), true),
+            ];
+            for (reference, raw) in forms {
+                let request = TableRequest::Records { name: name.clone(), data_sets: data_sets.clone(), raw };
+                context.register_table(
+                    reference,
+                    request.answered_by(extract::table_of(records.clone(), raw)?),
+                )?;
             }
         }
         Ok(Self { context, reports })
     }
 
     pub fn parse(source: &Source) -> Result<Vec<Statement>> {
-        Ok(DFParser::parse_sql(source.text()).map_err(|error| located(error, source))?.into())
+        text::check_length(source.text())?;
+        on_deep_stack(|| {
+            let mut statements =
+                DFParser::parse_sql(source.text()).map_err(|error| located(error, source))?;
+            statements.iter_mut().try_for_each(text::check_nesting)?;
+            Ok(statements.into())
+        })
+    }
+
+    async fn plan(&self, mut statement: Statement, source: &Source) -> Result<LogicalPlan> {
+        let state = self.context.state();
+        let planning = async {
+            text::select_all_by_default(&mut statement);
+            text::spell_out_shared_columns(&mut statement, &state)?;
+            match state.statement_to_plan(statement).await? {
+                // It stands for the prepared query, whose rows go where any query's do.
+                execute @ LogicalPlan::Statement(PlannedStatement::Execute(_)) => {
+                    Ok(self.context.execute_logical_plan(execute).await?.into_unoptimized_plan())
+                }
+                plan => Ok(plan),
+            }
+        };
+        deeply(planning).await.map_err(|error| located(error, source))
+    }
+
+    /// A query as its result is written: with no two columns of one name, and with the types that it will have
+    /// once the branches of each CASE and UNION are given a common one.
+    fn as_result(&self, plan: LogicalPlan, source: &Source) -> Result<LogicalPlan> {
+        let state = self.context.state();
+        on_deep_stack(|| {
+            let plan = with_unique_names(plan)?;
+            let coerced = state.analyzer().execute_and_check(plan.clone(), state.config_options(), |_, _| {});
+            let coerced = schema_of(&coerced.map_err(|error| located(error, source))?);
+            let types = || coerced.fields().iter().map(|field| field.data_type());
+            if plan.schema().fields().iter().map(|field| field.data_type()).eq(types()) {
+                return Ok(plan);
+            }
+            let mut columns = Vec::new();
+            for (column, kind) in plan.schema().columns().into_iter().zip(types()) {
+                let value = Expr::Column(column.clone());
+                let is_same = value.get_type(plan.schema())? == *kind;
+                let declared = datafusion::logical_expr::cast(value.clone(), kind.clone());
+                columns.push(if is_same {
+                    value
+                } else {
+                    declared.alias_qualified(column.relation, column.name)
+                });
+            }
+            Ok(LogicalPlanBuilder::from(plan).project(columns)?.build()?)
+        })
     }
 
     /// With no `output`, a query's rows go to standard output.
@@ -76,7 +132,7 @@ impl Session {
     ) -> Result<Outcome> {
         self.reports.take();
         let failed = |error| located(error, source);
-        let plan = self.context.state().statement_to_plan(statement).await.map_err(failed)?;
+        let plan = self.plan(statement, source).await?;
         match &plan {
             LogicalPlan::Copy(_) | LogicalPlan::Ddl(DdlStatement::CreateExternalTable(_)) => {
                 Err(Error::usage("COPY and CREATE EXTERNAL TABLE are not supported")
@@ -89,14 +145,8 @@ impl Session {
             | LogicalPlan::Statement(_)
             | LogicalPlan::Explain(_)
             | LogicalPlan::Analyze(_) => {
-                let batches = self
-                    .context
-                    .execute_logical_plan(plan)
-                    .await
-                    .map_err(failed)?
-                    .collect()
-                    .await
-                    .map_err(failed)?;
+                let carried_out = async { self.context.execute_logical_plan(plan).await?.collect().await };
+                let batches = deeply(carried_out).await.map_err(failed)?;
                 let texts = batches
                     .iter()
                     .filter_map(|batch| batch.columns().last()?.as_string_opt::<i32>())
@@ -106,7 +156,7 @@ impl Session {
                     texts.flat_map(str::lines).map(|line| format!("{}\n", printable(line))).collect();
                 Ok(if text.is_empty() { Outcome::Done } else { Outcome::Print(text) })
             }
-            _ => Ok(Outcome::Run(Box::new(self.query(with_unique_names(plan)?, output)?))),
+            _ => Ok(Outcome::Run(Box::new(self.query(self.as_result(plan, source)?, output)?))),
         }
     }
 
@@ -120,12 +170,12 @@ impl Session {
                 return Err(Error::usage("only the last statement may give rows"));
             }
         }
-        match self.context.state().statement_to_plan(last).await.map_err(|error| located(error, source))? {
+        match self.plan(last, source).await? {
             LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Ddl(_) | LogicalPlan::Statement(_) => {
                 Err(no_rows())
             }
             explained @ (LogicalPlan::Explain(_) | LogicalPlan::Analyze(_)) => Ok(explained),
-            plan => with_unique_names(plan),
+            plan => self.as_result(plan, source),
         }
     }
 

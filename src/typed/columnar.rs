@@ -41,21 +41,34 @@ pub(super) fn numbered(batch: &RecordBatch, before: &mut u64) -> Rows {
 pub(super) struct Arrow {
     file: InputFile,
     schema: SchemaRef,
-    batches: Mutex<Option<Box<dyn RecordBatchReader + Send>>>,
+    is_stream: bool,
+    /// The rest of a pipe. A file is closed until it is read.
+    piped: Mutex<Option<Batches>>,
+}
+
+type Batches = Box<dyn RecordBatchReader + Send>;
+
+fn batches_of(file: &InputFile, is_stream: bool) -> Result<Batches> {
+    let batches = match is_stream {
+        true => {
+            StreamReader::try_new(BufReader::new(file.reader()?), None).map(|reader| Box::new(reader) as _)
+        }
+        false => FileReader::try_new_buffered(file.seekable()?, None).map(|reader| Box::new(reader) as _),
+    };
+    batches.map_err(|cause| damaged(file, "Arrow", cause))
 }
 
 impl Arrow {
     pub fn open(file: InputFile, head: &[u8]) -> Result<Self> {
-        let batches: Result<Box<dyn RecordBatchReader + Send>, _> = if head.starts_with(b"ARROW1") {
+        let is_stream = head.starts_with(&[0xFF; 4]);
+        if head.starts_with(b"ARROW1") {
             need_plain_file(&file, "an Arrow file")?;
-            FileReader::try_new_buffered(file.seekable()?, None).map(|reader| Box::new(reader) as _)
-        } else if head.starts_with(&[0xFF; 4]) {
-            StreamReader::try_new(BufReader::new(file.reader()?), None).map(|reader| Box::new(reader) as _)
-        } else {
+        } else if !is_stream {
             return Err(damaged(&file, "Arrow", "it starts as neither a file nor a stream does"));
-        };
-        let batches = batches.map_err(|cause| damaged(&file, "Arrow", cause))?;
-        Ok(Self { file, schema: batches.schema(), batches: Mutex::new(Some(batches)) })
+        }
+        let batches = batches_of(&file, is_stream)?;
+        let schema = batches.schema();
+        Ok(Self { schema, is_stream, piped: Mutex::new(file.is_pipe().then_some(batches)), file })
     }
 }
 
@@ -65,8 +78,8 @@ impl Reader for Arrow {
     }
 
     fn rows(self: Arc<Self>, runtime: &Arc<Runtime>) -> Result<Work<Rows>> {
-        let batches = self.batches.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let batches = batches.ok_or_else(|| Error::internal("an Arrow file is read twice"))?;
+        let piped = self.piped.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let batches = piped.map_or_else(|| batches_of(&self.file, self.is_stream), Ok)?;
         let (most, mut before) = (batch_rows(&self.schema, runtime), 0);
         let check_unchanged = self.file.watch()?;
         // A stream that is cut between two batches just ends, so the end is checked too.

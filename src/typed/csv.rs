@@ -3,117 +3,44 @@
 //! An empty cell is null and `""` is empty text, which the `csv` crate cannot tell apart. It also reads on
 //! past a quote that is never closed, where this stops.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{ArrayRef, StringBuilder};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
+use super::csv_cells::{Cell, DELIMITERS, is_empty_row, likeliest_delimiters, row_ends, split_row};
+use super::csv_title::{SAMPLED_ROWS, title_of};
 use super::text::{Block, Blocks, RowsEnd, TextFile, at_line, count_lines};
 use super::{Reader, Rows, in_turn};
 use crate::dataset::{DataSet, InputFile};
 use crate::engine::{Counter, Runtime, Work};
 use crate::error::{Error, Result};
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
-/// More than any layout has columns. Each cell takes memory, though it is one byte of the file.
-const MOST_CELLS: usize = 1 << 18;
-
-type Cell<'a> = Option<Cow<'a, str>>;
-
 pub(super) struct Csv {
     file: InputFile,
     schema: SchemaRef,
-    delimiter: u8,
+    pub delimiter: u8,
     /// For each cell of the header, whether it has a name. Spreadsheets leave columns with none.
     named: Vec<bool>,
     /// Whether the header shows that a blank follows each delimiter. Otherwise leading blanks are data.
     spaced: bool,
-    blocks: Mutex<Option<Blocks>>,
+    text: TextFile,
+    /// The line that the data starts at.
+    first_line: u64,
+    /// The rest of a pipe. A file is closed until it is read, so that a table can have any number of them.
+    piped: Mutex<Option<Blocks>>,
+    /// How many rows at the end are no data.
+    trailer: usize,
     empty_rows: Counter,
     /// Why the header may have been misread.
     pub doubts: Vec<String>,
-}
-
-/// Where each row ends. A last CR may be half of a CRLF, so it ends none.
-fn row_ends(text: &[u8], delimiter: u8) -> impl Iterator<Item = usize> {
-    let (mut quoted, mut may_open) = (false, true);
-    text.iter().enumerate().filter_map(move |(at, &byte)| {
-        if byte == b'"' && (quoted || may_open) {
-            (quoted, may_open) = (!quoted, true);
-            return None;
-        }
-        may_open = byte == delimiter || byte == b'\n' || byte == b'\r' || (may_open && byte == b' ');
-        let ends = byte == b'\n' || (byte == b'\r' && text.get(at + 1).is_some_and(|&next| next != b'\n'));
-        (ends && !quoted).then_some(at + 1)
-    })
-}
-
-/// Reads the row that starts `text`, and gives the rest.
-fn split_row<'a>(
-    mut text: &'a str,
-    delimiter: u8,
-    spaced: bool,
-    cells: &mut Vec<Cell<'a>>,
-) -> Result<&'a str, &'static str> {
-    let ends_cell = |byte: u8| byte == delimiter || byte == b'\n' || byte == b'\r';
-    cells.clear();
-    loop {
-        if cells.len() == MOST_CELLS {
-            return Err("the row has more than 262,144 cells");
-        }
-        if let Some(inside) = text.trim_start_matches(' ').strip_prefix('"') {
-            let mut end = 0;
-            loop {
-                end += inside[end..].find('"').ok_or("a quote is never closed")?;
-                if !inside[end + 1..].starts_with('"') {
-                    break;
-                }
-                end += 2;
-            }
-            let cell = &inside[..end];
-            cells.push(Some(if cell.contains('"') {
-                cell.replace("\"\"", "\"").into()
-            } else {
-                cell.into()
-            }));
-            text = inside[end + 1..].trim_start_matches(' ');
-        } else {
-            let (cell, rest) = text.split_at(text.bytes().position(ends_cell).unwrap_or(text.len()));
-            cells.push((!cell.is_empty()).then(|| cell.into()));
-            text = rest;
-        }
-        match text.as_bytes() {
-            [] => return Ok(text),
-            [b'\r', b'\n', ..] => return Ok(&text[2..]),
-            [b'\r' | b'\n', ..] => return Ok(&text[1..]),
-            [next, b' ', ..] if *next == delimiter && spaced => text = &text[2..],
-            [next, ..] if *next == delimiter => text = &text[1..],
-            _ => return Err("text follows a closing quote"),
-        }
-    }
+    /// How many rows were taken for a title.
+    pub title_rows: usize,
 }
 
 fn quoting_error(problem: &str, file: &InputFile, line: u64) -> Error {
     at_line(Error::data(problem), file, line).help("inside a quoted cell, a quote is written twice")
-}
-
-/// Nothing but delimiters and blanks.
-fn is_empty_row(row: &str, delimiters: &[u8]) -> bool {
-    row.bytes().all(|byte| byte.is_ascii_whitespace() || delimiters.contains(&byte))
-}
-
-/// The delimiters that cut the header into the most cells. With only one cell, that is a comma.
-fn likeliest_delimiters(header: &str) -> Vec<u8> {
-    let cells = |delimiter: u8| {
-        let mut cells = Vec::new();
-        split_row(header, delimiter, false, &mut cells).map_or(0, |_| cells.len())
-    };
-    match DELIMITERS.map(cells).into_iter().max() {
-        Some(most @ 2..) => DELIMITERS.into_iter().filter(|&delimiter| cells(delimiter) == most).collect(),
-        _ => vec![b','],
-    }
 }
 
 /// A year may name a column, but hardly the first, and no amount or date names any.
@@ -131,31 +58,55 @@ fn looks_like_data(names: &[&str]) -> bool {
 impl Csv {
     pub fn open(text: TextFile, data_set: &DataSet, empty_rows: Counter) -> Result<Self> {
         let mut blocks = text.blocks()?;
-        let file = text.file;
+        let file = text.file.clone();
         let mut delimiter = data_set.delimiter;
         let has_said_header = data_set.any_of(&["header"]).is_some();
-        if has_said_header && data_set.input.header != 1 {
-            return Err(
-                Error::usage("a CSV file has one row of column names, so it takes only header=1").at(&file)
-            );
+        if has_said_header && data_set.input.header == 0 {
+            return Err(Error::usage(
+                "a CSV file starts with a row of column names, so header= is at least 1",
+            )
+            .at(&file));
         }
-        let header = loop {
-            let first_row: RowsEnd =
-                Box::new(move |text| row_ends(text, delimiter.unwrap_or(b',')).next().unwrap_or(0));
-            let row = blocks.next(&first_row)?.ok_or_else(|| {
-                Error::data(format!("{file} is empty")).help("a CSV file starts with a row of column names")
-            })?;
+        let mut doubts = Vec::new();
+        let mut title_rows = data_set.input.title.unwrap_or(0);
+        if data_set.input.title.is_none() {
+            let sample = blocks.peek()?;
+            let is_row =
+                |row: &&str| !is_empty_row(row, &DELIMITERS) && !row.trim_matches('"').starts_with("sep=");
+            let rows: Vec<&str> = sample.split(['\r', '\n']).filter(is_row).take(SAMPLED_ROWS).collect();
+            if let Some(title) = title_of(&rows, delimiter) {
+                title_rows = title.rows;
+                let doubt = format!(
+                    "the first {title_rows} of its rows are taken for a title: title= says how many are"
+                );
+                doubts.extend(title.is_doubtful.then_some(doubt));
+            }
+        }
+        let mut next_row = |delimiter: &mut Option<u8>| loop {
+            let splitting = delimiter.unwrap_or(b',');
+            let first_row: RowsEnd = Box::new(move |text| row_ends(text, splitting).next().unwrap_or(0));
+            let Some(row) = blocks.next(&first_row)? else { return Ok::<_, Error>(None) };
             match row.text(&file)?.trim_matches(['"', '\r', '\n']).as_bytes() {
                 // Excel's way to name the delimiter.
-                &[b's', b'e', b'p', b'=', named] => delimiter = delimiter.or(Some(named)),
+                &[b's', b'e', b'p', b'=', named] => *delimiter = delimiter.or(Some(named)),
                 _ if is_empty_row(row.text(&file)?, &DELIMITERS) => {}
-                _ => break row,
+                _ => return Ok(Some(row)),
             }
         };
+        for _ in 0..title_rows {
+            next_row(&mut delimiter)?;
+        }
+        let header = next_row(&mut delimiter)?.ok_or_else(|| {
+            Error::data(format!("{file} is empty")).help("a CSV file starts with a row of column names")
+        })?;
+        for _ in 1..data_set.input.header {
+            if next_row(&mut delimiter)?.is_none() {
+                break;
+            }
+        }
         let (line, header) = (header.first_line, header.text(&file)?);
         let candidates = delimiter.map_or_else(|| likeliest_delimiters(header), |known| vec![known]);
         let delimiter = candidates[0];
-        let mut doubts = Vec::new();
         if let Some(&other) = candidates.get(1) {
             let [used, other] = [delimiter, other].map(char::from);
             doubts.push(format!(
@@ -195,7 +146,11 @@ impl Csv {
             delimiter,
             named,
             spaced,
-            blocks: Mutex::new(Some(blocks)),
+            first_line: blocks.line(),
+            piped: Mutex::new(text.file.is_pipe().then_some(blocks)),
+            text,
+            trailer: data_set.input.trailer,
+            title_rows,
             empty_rows,
             doubts,
         })
@@ -244,7 +199,7 @@ impl Csv {
                 char::from(self.delimiter)
             ))
             .help(
-                "the first row must name the columns, with no title above \
+                "the first row must name the columns, unless title= says how many rows are above \
                 it, and a cell that holds the delimiter needs quotes",
             ))
     }
@@ -256,11 +211,40 @@ impl Reader for Csv {
     }
 
     fn rows(self: Arc<Self>, runtime: &Arc<Runtime>) -> Result<Work<Rows>> {
-        let blocks = self.blocks.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let (blocks, delimiter) =
-            (blocks.ok_or_else(|| Error::internal("a CSV file is read twice"))?, self.delimiter);
+        let piped = self.piped.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let blocks = piped.map_or_else(|| self.text.blocks_from(self.first_line), Ok)?;
+        let delimiter = self.delimiter;
         let blocks =
             blocks.cut_by(Box::new(move |text| row_ends(text, delimiter).last().unwrap_or(0)), runtime);
+        let blocks = without_last_rows(blocks, self.trailer, delimiter);
         Ok(in_turn(blocks, runtime).map(move |block| self.parse(&block)))
     }
+}
+
+/// Holds back the last rows that are not empty, and never gives them.
+fn without_last_rows(
+    blocks: impl Iterator<Item = Result<Block>>,
+    count: usize,
+    delimiter: u8,
+) -> impl Iterator<Item = Result<Block>> {
+    let mut held: Option<Block> = None;
+    blocks.map(move |block| {
+        let mut block = block?;
+        if count == 0 {
+            return Ok(block);
+        }
+        if let Some(mut earlier) = held.take() {
+            earlier.bytes.append(&mut block.bytes);
+            block = earlier;
+        }
+        let text = &block.bytes;
+        let bounds: Vec<usize> =
+            [0].into_iter().chain(row_ends(text, delimiter)).chain([text.len()]).collect();
+        let is_filled =
+            |row: &&[usize]| !is_empty_row(&String::from_utf8_lossy(&text[row[0]..row[1]]), &[delimiter]);
+        let start = bounds.windows(2).rev().filter(is_filled).nth(count - 1).map_or(0, |row| row[0]);
+        let bytes = block.bytes.split_off(start);
+        held = Some(Block { bytes, first_line: block.first_line + count_lines(&block.bytes) });
+        Ok(block)
+    })
 }

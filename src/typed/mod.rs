@@ -2,7 +2,10 @@
 
 mod columnar;
 mod csv;
+mod csv_cells;
+mod csv_title;
 mod json;
+mod json_array;
 mod parquet;
 mod text;
 
@@ -44,6 +47,9 @@ pub(crate) struct TypedFile {
     empty_rows: Counter,
     /// Why it may have been misread.
     doubts: Vec<String>,
+    /// Of a CSV file: what parts its cells, and how many rows were taken for a title.
+    pub delimiter: Option<u8>,
+    title_rows: usize,
 }
 
 /// The column that numbers the rows. No name in a layout or a header starts with a blank.
@@ -57,7 +63,7 @@ impl TypedFile {
     pub fn open(data_set: &DataSet, layout: Option<&Layout>, also: &[&str]) -> Result<Self> {
         let format = data_set.format();
         let own: &[&str] = match format {
-            Format::Csv => &["format", "compression", "ccsid", "delimiter", "header"],
+            Format::Csv => &["format", "compression", "ccsid", "delimiter", "title", "header", "trailer"],
             Format::JsonLines => &["format", "compression", "ccsid"],
             _ => &["format"],
         };
@@ -65,18 +71,26 @@ impl TypedFile {
         let ((file, head), empty_rows) = (InputFile::open(data_set)?, Counter::new());
         let text = || text::TextFile::new(file.clone(), &head, data_set.code_page);
         let mut doubts = Vec::new();
+        let mut delimiter = None;
+        let mut title_rows = 0;
         let reader: Arc<dyn Reader> = match format {
             Format::Parquet => Arc::new(self::parquet::Parquet::open(file.clone())?),
             Format::Arrow => Arc::new(columnar::Arrow::open(file.clone(), &head)?),
             Format::Csv => {
                 let csv = csv::Csv::open(text()?, data_set, empty_rows.clone())?;
                 doubts.clone_from(&csv.doubts);
+                delimiter = Some(csv.delimiter);
+                title_rows = csv.title_rows;
                 Arc::new(csv)
             }
-            Format::JsonLines => Arc::new(json::JsonLines::open(text()?, layout)?),
+            Format::JsonLines => {
+                let mut text = text()?;
+                text.is_array = text.starts_array(&head);
+                Arc::new(json::JsonLines::open(text, layout)?)
+            }
             Format::Records => return Err(Error::internal("records are not a typed file")),
         };
-        Ok(Self { file, format, reader, read: Counter::new(), empty_rows, doubts })
+        Ok(Self { file, format, reader, read: Counter::new(), empty_rows, doubts, delimiter, title_rows })
     }
 
     pub fn columns(&self) -> SchemaRef {
@@ -102,6 +116,11 @@ impl TypedFile {
         let (files, read) = (vec![self.file.to_string()], self.read.value() as u64);
         summary.inputs.push(InputSummary { name: name.into(), files, read, ..InputSummary::default() });
         self.doubts.iter().for_each(|doubt| summary.warn(format!("{}: {doubt}", self.file)));
+        if self.title_rows > 0 {
+            summary
+                .notes
+                .push(format!("{name}: {} skipped as a title", counted(self.title_rows as u64, "row")));
+        }
         if self.empty_rows.value() > 0 {
             summary
                 .notes
@@ -126,7 +145,9 @@ impl Operator for TypedFile {
 
     fn start(self: Arc<Self>, _: Vec<Work<RecordBatch>>, runtime: Arc<Runtime>) -> Result<Work<RecordBatch>> {
         let schema = self.schema();
-        Ok(self.reader.clone().rows(&runtime)?.map(move |(mut columns, places)| {
+        let reader = self.reader.clone();
+        // The file is opened when its turn comes.
+        Ok(Work::after(async move { reader.rows(&runtime) }).map(move |(mut columns, places)| {
             let rows = places.len();
             self.read.add(rows);
             columns.push(Arc::new(places));

@@ -5,6 +5,7 @@ use std::io::Read;
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use ironjoin_record::CodePage;
 
+use super::json_array::ArrayToLines;
 use crate::dataset::{InputFile, is_ascii};
 use crate::engine::Runtime;
 use crate::error::{Error, Result};
@@ -21,6 +22,8 @@ pub(super) struct TextFile {
     /// `None` is UTF-8.
     encoding: Option<&'static Encoding>,
     mark_length: usize,
+    /// Whether it is one JSON array, whose elements are given as lines.
+    pub is_array: bool,
 }
 
 pub(super) struct Block {
@@ -40,6 +43,7 @@ pub(super) struct Blocks {
     line: u64,
     at_end: bool,
     longest_row: usize,
+    array: Option<ArrayToLines>,
 }
 
 impl TextFile {
@@ -82,7 +86,29 @@ impl TextFile {
                     ));
             }
         };
-        Ok(Self { file, encoding, mark_length })
+        Ok(Self { file, encoding, mark_length, is_array: false })
+    }
+
+    /// Whether the text starts with `[`. `head` is the start of the file.
+    pub fn starts_array(&self, head: &[u8]) -> bool {
+        let is_padding = |byte: &&u8| byte.is_ascii_whitespace() || **byte == 0;
+        head.iter().skip(self.mark_length).find(|byte| !is_padding(byte)) == Some(&b'[')
+    }
+
+    /// The text from the start of a line on.
+    pub fn blocks_from(&self, line: u64) -> Result<Blocks> {
+        let mut blocks = self.blocks()?;
+        let one_line: RowsEnd = Box::new(|text| {
+            let end = text.iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            match end.map(|end| (end, &text[end..])) {
+                Some((end, [b'\r', b'\n', ..])) => end + 2,
+                // A last CR may be half of a CRLF.
+                None | Some((_, [b'\r'])) => 0,
+                Some((end, _)) => end + 1,
+            }
+        });
+        while blocks.line < line && blocks.next(&one_line)?.is_some() {}
+        Ok(blocks)
     }
 
     pub fn blocks(&self) -> Result<Blocks> {
@@ -97,6 +123,7 @@ impl TextFile {
             line: 1,
             at_end: false,
             longest_row: LONGEST_ROW,
+            array: self.is_array.then(ArrayToLines::default),
         })
     }
 }
@@ -140,7 +167,23 @@ impl Block {
 }
 
 impl Blocks {
+    /// The number of the next line. After a last line with no end, it is past that one.
+    pub fn line(&self) -> u64 {
+        self.line + u64::from(self.at_end && self.pending.is_empty())
+    }
+
+    /// The first whole lines, which are still to be given.
+    pub fn peek(&mut self) -> Result<String> {
+        const MOST: usize = 64 << 10;
+        self.read_more()?;
+        let start = &self.pending[..self.pending.len().min(MOST)];
+        let is_all = self.at_end && start.len() == self.pending.len();
+        let end = start.iter().rposition(|&byte| byte == b'\n' || byte == b'\r').filter(|_| !is_all);
+        Ok(String::from_utf8_lossy(&start[..end.unwrap_or(start.len())]).into_owned())
+    }
+
     fn read_more(&mut self) -> Result<()> {
+        let before = self.pending.len();
         let mut raw = Vec::new();
         let target = if self.decoder.is_some() { &mut raw } else { &mut self.pending };
         let count = self.reader.by_ref().take(BLOCK as u64).read_to_end(target);
@@ -158,6 +201,14 @@ impl Blocks {
         }
         // The end-of-file mark of DOS.
         self.pending.pop_if(|last| self.at_end && *last == 0x1A);
+        if let Some(array) = &mut self.array {
+            array.rewrite(self.pending.get_mut(before..).unwrap_or_default());
+            if self.at_end && !array.is_closed() {
+                return Err(Error::data("the JSON array is never closed")
+                    .at(&self.file)
+                    .help("check that the file is complete"));
+            }
+        }
         Ok(())
     }
 

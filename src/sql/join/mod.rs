@@ -12,6 +12,7 @@ use datafusion::common::{JoinSide, JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::physical_expr::PhysicalSortExpr;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::joins::utils::JoinFilter;
@@ -112,6 +113,8 @@ fn with_inputs(plan: Plan, inputs: Vec<Plan>) -> Result<Plan> {
 
 /// Leaves a plan that is no join as it is.
 fn choose(plan: Plan, order: &Order, hash_bytes: usize) -> Result<Plan> {
+    // A sort-merge join that DataFusion chose is made anew as well, for the order of its condition's columns.
+    let hash_bytes = plan.downcast_ref::<SortMergeJoinExec>().is_none().then_some(hash_bytes);
     let replaced = Candidate::of(&plan)
         .and_then(|join| join.replace(&plan, order).or_else(|| join.spilling(hash_bytes)));
     Ok(replaced.transpose()?.unwrap_or(plan))
@@ -124,6 +127,22 @@ fn row_count(plan: &Plan) -> Option<usize> {
         .num_rows
         .get_value()
         .copied()
+}
+
+/// DataFusion's sort-merge join puts a condition's left columns first, whatever the condition says.
+fn left_columns_first(filter: &JoinFilter) -> Result<JoinFilter> {
+    let sources = filter.column_indices();
+    let mut order: Vec<usize> = (0..sources.len()).collect();
+    order.sort_by_key(|&index| sources[index].side != JoinSide::Left);
+    let schema = Arc::new(filter.schema().project(&order)?);
+    let moved = filter.expression().clone().transform_up(|expression| {
+        let place = index_of(&expression).and_then(|old| order.iter().position(|&index| index == old));
+        Ok(match place {
+            Some(place) => Transformed::yes(Arc::new(Column::new(schema.field(place).name(), place)) as _),
+            None => Transformed::no(expression),
+        })
+    })?;
+    Ok(JoinFilter::new(moved.data, order.iter().map(|&index| sources[index].clone()).collect(), schema))
 }
 
 /// Either of DataFusion's equi-joins.
@@ -239,13 +258,14 @@ impl<'a> Candidate<'a> {
     }
 
     /// DataFusion's sort-merge join, for keys that ours cannot take and a left input that may not fit.
-    fn spilling(&self, hash_bytes: usize) -> Option<Result<Plan>> {
+    fn spilling(&self, hash_bytes: Option<usize>) -> Option<Result<Plan>> {
         const GUESS: usize = 40;
         let fields = self.sides[0].schema().fields().clone();
         let row_bytes =
             fields.iter().map(|field| field.data_type().primitive_width().unwrap_or(GUESS)).sum::<usize>()
                 + GUESS;
-        if self.projection.is_some() || row_count(self.sides[0])?.saturating_mul(row_bytes) <= hash_bytes {
+        let fits = |most| row_count(self.sides[0]).is_none_or(|rows| rows.saturating_mul(row_bytes) <= most);
+        if self.projection.is_some() || hash_bytes.is_some_and(fits) {
             return None;
         }
         let ([left, right], options) =
@@ -256,7 +276,7 @@ impl<'a> Candidate<'a> {
             left,
             right,
             self.on.to_vec(),
-            self.filter.cloned(),
+            self.filter.map(left_columns_first).transpose().ok()?,
             self.join_type,
             options,
             nulls,

@@ -2,6 +2,7 @@
 
 mod joins;
 mod library;
+mod saved;
 
 use std::fs;
 use std::path::Path;
@@ -76,6 +77,24 @@ fn run_script(name: &str) {
 #[test]
 fn tables() {
     run_script("tables.slt");
+}
+
+#[test]
+fn exact_numbers_and_standard_answers() {
+    run_script("standard.slt");
+}
+
+#[test]
+fn statements_run_at_their_limits_and_are_refused_past_them() {
+    let folder = Folder::new();
+    let sum_of =
+        |terms: usize| format!("SELECT {} AS n FROM (VALUES (1)) t(x)", vec!["x"; terms].join(" + "));
+    let ask = |query: &str| folder.run_with(&["sql", "-"], query.as_bytes());
+    assert_eq!(ask(&sum_of(1000)).stdout, "n\n1000\n");
+    assert_has(&ask(&sum_of(1002)).stderr, &["limit of 1,000"]);
+    assert_has(&ask(&sum_of(100_002)).stderr, &["limit of 100,000"]);
+    let tables: Vec<String> = (0..257).map(|number| format!("t t{number}")).collect();
+    assert_has(&ask(&format!("SELECT 1 FROM {}", tables.join(", "))).stderr, &["limit of 256"]);
 }
 
 #[test]

@@ -6,13 +6,15 @@ use super::{Framing, RdwStyle, Suspicion};
 /// Whether headers of `header_length` bytes chain through `start`, to its very end if it is the `whole` file.
 /// `size` gives the bytes from one header to the next.
 fn chains(start: &[u8], whole: bool, header_length: usize, size: impl Fn(&[u8]) -> Option<usize>) -> bool {
-    let (mut position, mut with_data) = (0, 0);
+    let (mut position, mut with_data, mut empty) = (0, 0, 0);
     while let Some(header) = start.get(position..position + header_length) {
         let Some(size) = size(header) else { return false };
         position += size;
         with_data += usize::from(size > header_length);
+        empty += usize::from(size == header_length);
     }
-    if whole { with_data > 0 && position == start.len() } else { with_data > 3 }
+    // Low-values read as any number of empty records, and a chain from them may run out of the start by chance.
+    if whole { with_data > 0 && position == start.len() } else { with_data > empty.max(3) }
 }
 
 /// Says what a file that begins with `start` looks like, if that is not `framing`.

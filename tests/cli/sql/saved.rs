@@ -1,0 +1,51 @@
+//! CSV and JSON as people save them: each gives the clean file's answer, or says which attribute will.
+
+use crate::folder::{Folder, assert_has};
+
+const QUERY: &str = "SELECT count(*) AS n, max(amount) AS most FROM t";
+
+#[test]
+fn a_doubt_names_the_attribute_that_gives_the_clean_answer() {
+    let files = [
+        ("id;amount\na;1.234,56\nb;99,00\n", "decimal-point=comma"),
+        ("id,amount\na,\"1,234.56\"\nb,99.00-\n", "decimal-point=period"),
+        ("id,amount\n,EUR\na,1234.56\nb,99.00\n", "header=2"),
+        ("id,amount\na,1234.56\nb,99.00\nTotal,1333.56\n", "trailer=1"),
+        ("id,amount\na,1234.56\nb,N/A\n", "null=N/A"),
+    ];
+    for (text, attribute) in files {
+        let folder = Folder::new();
+        folder.write("t.csv", text);
+        let doubted = folder.run_with(&["sql", QUERY, "-d", "t=t.csv"], b"");
+        assert_eq!(doubted.status, 4, "{text}");
+        assert_has(&doubted.stderr, &[attribute]);
+        let settled = folder.run_with(&["sql", QUERY, "-d", &format!("t=t.csv,{attribute}")], b"");
+        assert_eq!((settled.status, &*settled.stdout), (0, "n,most\n2,1234.56\n"), "{}", settled.stderr);
+    }
+}
+
+#[test]
+fn a_title_and_a_json_array_need_no_attribute() {
+    let files = [
+        ("t.csv", "Sales in March\n\nid,amount\na,1234.56\nb,99.00\n"),
+        (
+            "t.json",
+            "[\n {\"id\": \"a],\", \"amount\": 1234.56},\n {\"id\": \"b\",\n  \"amount\": 99.00}\n]\n",
+        ),
+    ];
+    for (name, text) in files {
+        let folder = Folder::new();
+        folder.write(name, text);
+        let done = folder.run_with(&["sql", QUERY, "-d", &format!("t={name}")], b"");
+        assert_eq!((done.status, &*done.stdout), (0, "n,most\n2,1234.56\n"), "{}", done.stderr);
+    }
+}
+
+#[test]
+fn codes_with_leading_zeros_stay_text() {
+    let folder = Folder::new();
+    folder.write("t.csv", "id;amount\n007;1,50\n010;2,00\n");
+    let done =
+        folder.run_with(&["sql", "SELECT * FROM t ORDER BY id", "-d", "t=t.csv,decimal-point=comma"], b"");
+    assert_eq!((done.status, &*done.stdout), (0, "id,amount\n007,1.50\n010,2.00\n"), "{}", done.stderr);
+}
