@@ -9,7 +9,7 @@ from pathlib import Path
 import carddemo
 
 # The "# Issue:" lines of the fault scripts that must pass.
-MENDED = ["# Issue: 11"]
+MENDED = ["# Issue: 11", "# Issue: 12"]
 # A script gives this status where the machine cannot run it, as without user namespaces.
 CANNOT_BE_TRIED = 2
 
@@ -43,6 +43,7 @@ def main() -> None:
     subprocess.run([sys.executable, "-B", shared / "extracts/run.py"], check=True)
     subprocess.run([sys.executable, "-B", shared / "cases/run.py", "sort/", "dds/"], check=True)
     run_fault_scripts(shared / "faults")
+    subprocess.run([sys.executable, "-B", shared / "sql/differential.py", "--queries", "300"], check=True)
 
 
 if __name__ == "__main__":

@@ -190,6 +190,8 @@ impl From<DataFusionError> for Error {
                     root => crate::storage::without_secrets(&root.message()),
                 };
                 let text = text.split(DataFusionError::BACK_TRACE_SEP).next().unwrap_or_default();
+                // Before this, DataFusion calls a wrong argument a bug of its own.
+                let text = text.find("No function matches").map_or(text, |start| &text[start..]);
                 if text.contains("Physical plan does not support logical expression") {
                     return Self::usage("a subquery here is not supported")
                         .note("one that gives a value may compare the outer row only by `=`, one level up")

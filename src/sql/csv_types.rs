@@ -75,6 +75,13 @@ fn digits_of(text: &str) -> Option<(&str, &str)> {
     (is_digits(whole) && (whole == "0" || !whole.starts_with('0'))).then_some((whole, fraction))
 }
 
+/// One that ends with its year, and so does not sort as text.
+fn is_local_date(text: &str) -> bool {
+    const FORMS: [&str; 6] = ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d %b %Y", "%d-%b-%Y"];
+    let has_year = text.bytes().rev().take_while(u8::is_ascii_digit).count() == 4;
+    has_year && FORMS.iter().any(|form| chrono::NaiveDate::parse_from_str(text, form).is_ok())
+}
+
 /// What the values of one column have shown.
 #[derive(Clone, Default)]
 struct Column {
@@ -87,6 +94,9 @@ struct Column {
     near_numbers: u64,
     styled: Option<String>,
     null_word: Option<String>,
+    /// How many are dates in another form than ISO's, and the first of them.
+    near_dates: u64,
+    styled_date: Option<String>,
     /// Whether a point stands where none between thousands could.
     has_sure_point: bool,
 }
@@ -114,6 +124,10 @@ impl Column {
     fn see_other(&mut self, text: &str) {
         if self.dates + 1 == self.values && text.len() == 10 && text.parse::<chrono::NaiveDate>().is_ok() {
             self.dates += 1;
+        }
+        if self.near_dates + 1 == self.values && is_local_date(text) {
+            self.near_dates += 1;
+            self.styled_date.get_or_insert_with(|| text.into());
         }
         // Once two values are plain text, so is the column.
         if self.values > self.numbers + self.near_numbers + 2 {
@@ -143,6 +157,11 @@ impl Column {
     fn doubt(&self, name: &str, has_semicolons: bool) -> Option<String> {
         let stays_text = format!("the column {name} is read as text, which is ordered and compared as text");
         let is_all_numbers = self.numbers + self.near_numbers == self.values;
+        if let Some(text) = self.styled_date.as_ref().filter(|_| self.near_dates == self.values) {
+            return Some(format!(
+                "{stays_text}, because of dates such as `{text}`: read them with to_date, and add text={name}"
+            ));
+        }
         match (&self.styled, &self.null_word) {
             (Some(text), _) if is_all_numbers => Some(format!(
                 "{stays_text}, because of numbers such as `{text}`: add decimal-point=comma or \

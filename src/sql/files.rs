@@ -111,6 +111,21 @@ pub(super) fn other(name: &str, data_sets: Vec<DataSet>) -> Result<Arc<dyn Table
     })))
 }
 
+/// What suggests that the files of a CSV table are misread. A pipe cannot be read again to tell.
+pub(super) fn doubts(data_sets: &[DataSet]) -> Vec<String> {
+    let is_pipe = |data_set: &DataSet| {
+        data_set.is_standard_stream() || (data_set.path.exists() && !data_set.path.is_file())
+    };
+    if data_sets.iter().any(is_pipe) {
+        return Vec::new();
+    }
+    let find = |files: Vec<TypedFile>| {
+        let all: Vec<usize> = (0..files[0].columns().fields().len()).collect();
+        Ok(Findings::of(&files, data_sets)?.doubts_for(&all))
+    };
+    open(data_sets).and_then(find).unwrap_or_default()
+}
+
 fn schema_of(name: &str, data_sets: &[DataSet], files: &[TypedFile]) -> Result<(SchemaRef, Findings)> {
     let mut findings = Findings::default();
     if files[0].format == Format::Csv && !files.iter().any(|file| file.file.is_pipe()) {

@@ -14,7 +14,7 @@ use datafusion::prelude::SessionContext;
 use datafusion::sql::parser::{DFParser, Statement};
 use ironjoin_syntax::{Diagnostic, Source, Span};
 
-use super::{Reports, TableRequest, extract, files_of, is_only_raw, table, text};
+use super::{Reports, TableRequest, extract, files, files_of, is_only_raw, table, text};
 use crate::convert::query_to_records;
 use crate::dataset::{Bindings, DataSet, Format};
 use crate::engine::{deeply, on_deep_stack, schema_of};
@@ -31,6 +31,8 @@ const RAW: &str = "raw";
 pub(crate) struct Session {
     context: SessionContext,
     reports: Reports,
+    /// The files of each CSV table.
+    csv_tables: Vec<Vec<DataSet>>,
 }
 
 /// What is left to do for a statement.
@@ -47,11 +49,13 @@ impl Session {
         super::register(&context);
         let catalog = context.catalog("datafusion").ok_or_else(|| Error::internal("there is no catalog"))?;
         catalog.register_schema(RAW, Arc::new(MemorySchemaProvider::new()))?;
+        let mut csv_tables = Vec::new();
         for name in bindings.names() {
             let data_sets = files_of(&bindings.get(&name))?;
             let lower = name.to_lowercase();
             if data_sets.iter().any(|data_set| data_set.format() != Format::Records) {
                 context.register_table(TableReference::bare(lower), table(&name, &data_sets, false)?)?;
+                csv_tables.extend((data_sets[0].format() == Format::Csv).then_some(data_sets));
                 continue;
             }
             let records = RecordTable::open(&name, &data_sets)?;
@@ -67,7 +71,16 @@ impl Session {
                 )?;
             }
         }
-        Ok(Self { context, reports })
+        Ok(Self { context, reports, csv_tables })
+    }
+
+    /// Where text met a number, it adds why a CSV column may have stayed text.
+    fn planning_failure(&self, error: DataFusionError, source: &Source) -> Error {
+        let error = located(error, source);
+        if !error.to_string().contains("Utf8") {
+            return error;
+        }
+        self.csv_tables.iter().flat_map(|data_sets| files::doubts(data_sets)).fold(error, Error::note)
     }
 
     pub fn parse(source: &Source) -> Result<Vec<Statement>> {
@@ -93,7 +106,7 @@ impl Session {
                 plan => Ok(plan),
             }
         };
-        deeply(planning).await.map_err(|error| located(error, source))
+        deeply(planning).await.map_err(|error| self.planning_failure(error, source))
     }
 
     /// A query as its result is written: with no two columns of one name, and with the types that it will have
@@ -103,7 +116,7 @@ impl Session {
         on_deep_stack(|| {
             let plan = with_unique_names(plan)?;
             let coerced = state.analyzer().execute_and_check(plan.clone(), state.config_options(), |_, _| {});
-            let coerced = schema_of(&coerced.map_err(|error| located(error, source))?);
+            let coerced = schema_of(&coerced.map_err(|error| self.planning_failure(error, source))?);
             let types = || coerced.fields().iter().map(|field| field.data_type());
             if plan.schema().fields().iter().map(|field| field.data_type()).eq(types()) {
                 return Ok(plan);

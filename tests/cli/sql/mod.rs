@@ -98,6 +98,15 @@ fn statements_run_at_their_limits_and_are_refused_past_them() {
 }
 
 #[test]
+fn a_bad_value_of_a_table_goes_to_its_rejects() {
+    let table = "t=mixed.dat,layout=mixed.cpy,recfm=V,invalid=null,rejects=bad.csv";
+    let folder = sample();
+    let done = folder.run_with(&["sql", "SELECT sum(n) AS total FROM t", "-d", table], b"");
+    assert_eq!(done.stdout, "total\n-19\n", "{}", done.stderr);
+    assert_has(&String::from_utf8(folder.read("bad.csv")).unwrap(), &["mixed.dat,3,"]);
+}
+
+#[test]
 fn join_plans() {
     run_script("joins.slt");
 }

@@ -49,3 +49,25 @@ fn codes_with_leading_zeros_stay_text() {
         folder.run_with(&["sql", "SELECT * FROM t ORDER BY id", "-d", "t=t.csv,decimal-point=comma"], b"");
     assert_eq!((done.status, &*done.stdout), (0, "id,amount\n007,1.50\n010,2.00\n"), "{}", done.stderr);
 }
+
+#[test]
+fn text_that_looks_like_numbers_or_dates_is_explained() {
+    let folder = Folder::new();
+    folder.write("t.csv", "day,amount\n31/01/2024,12.50-\n01/02/2023,3.00\n");
+    let ask = |query| folder.run_with(&["sql", query, "-d", "t=t.csv"], b"");
+    assert_has(&ask("SELECT sum(amount) FROM t").stderr, &["sum(Utf8)", "`12.50-`", "decimal-point="]);
+    assert_has(&ask("SELECT amount + 1 FROM t").stderr, &["`12.50-`"]);
+    assert_has(&ask("SELECT max(day) FROM t").stderr, &["`31/01/2024`", "text=day"]);
+}
+
+#[test]
+fn a_recursive_query_reads_a_file_in_every_round() {
+    let folder = Folder::new();
+    folder.write("e.csv", "child,parent\n2,1\n3,2\n4,3\n").write("e.jsonl", "{\"child\":2,\"parent\":1}\n");
+    folder.succeeds("convert e.jsonl e.arrow");
+    let query = "WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT child FROM r JOIN e ON parent = n) \
+        SELECT count(*) AS c FROM r";
+    for (table, expected) in [("e=e.csv", "c\n4\n"), ("e=e.jsonl", "c\n2\n"), ("e=e.arrow", "c\n2\n")] {
+        assert_eq!(folder.run_with(&["sql", query, "-d", table], b"").stdout, expected, "{table}");
+    }
+}
