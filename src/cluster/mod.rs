@@ -69,6 +69,11 @@ impl Cluster {
     pub fn for_sql(self: &Arc<Self>, config: SessionConfig) -> SessionConfig {
         let config =
             config.upgrade_for_ballista().with_target_partitions(self.partitions.unwrap_or(PARTITIONS));
+        // Ballista may cut a join of one partition into many, under operators that still expect one. So every
+        // hash join is planned in partitions from the start.
+        let config = config
+            .set_usize("datafusion.optimizer.hash_join_single_partition_threshold", 0)
+            .set_usize("datafusion.optimizer.hash_join_single_partition_threshold_rows", 0);
         // Only a hash join has its smaller side put first, which our join needs too.
         config.set_bool("datafusion.optimizer.prefer_hash_join", true).with_extension(self.clone())
     }

@@ -4,6 +4,7 @@
 //! the job running when it is dropped. So this speaks to the scheduler itself.
 
 use std::fmt::Display;
+use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::datatypes::DataType;
@@ -17,7 +18,10 @@ use ballista_core::serde::protobuf::{
     PartitionLocation, RemoveSessionParams,
 };
 use ballista_core::utils::{GrpcClientConfig, create_grpc_client_endpoint};
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::joins::HashJoinExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::bytes::physical_plan_to_bytes_with_extension_codec;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -33,6 +37,8 @@ use crate::sink::Claim;
 use crate::storage::random_name;
 
 const PATIENCE: Duration = Duration::from_secs(5);
+/// The scheduler does not know of a job for a moment, between its queue and its list of running ones.
+const TIME_TO_APPEAR: Duration = Duration::from_secs(10);
 const POLL: Duration = Duration::from_millis(20);
 const BATCH_BYTES: usize = 2 << 20;
 /// For a value whose length varies.
@@ -103,6 +109,19 @@ fn batch_rows(plan: &Plan) -> usize {
         .fold((BATCH_BYTES / own.max(1)).clamp(64, 16 << 10), usize::min)
 }
 
+/// On a cluster, a hash join's rows do not always come in the order that it claims. So they are sorted again.
+fn with_joins_sorted(plan: Plan) -> Result<Plan> {
+    let sorted = |node: Plan| {
+        Ok(match node.properties().output_ordering().filter(|_| node.is::<HashJoinExec>()).cloned() {
+            Some(order) => {
+                Transformed::yes(Arc::new(SortExec::new(order, node).with_preserve_partitioning(true)) as Plan)
+            }
+            None => Transformed::no(node),
+        })
+    };
+    Ok(plan.transform_up(sorted)?.data)
+}
+
 fn settings(config: &SessionConfig, plan: &Plan) -> Vec<KeyValuePair> {
     let theirs = config.options().entries().into_iter().filter(|entry| entry.key.starts_with("datafusion."));
     let sizes = ["datafusion.execution.batch_size", "ballista.shuffle.sort_based.batch_size"];
@@ -122,7 +141,8 @@ impl Job {
         config: &SessionConfig,
     ) -> Result<(Self, Vec<PartitionLocation>)> {
         let scheduler = &cluster.scheduler;
-        let bytes = physical_plan_to_bytes_with_extension_codec(plan.clone(), &Codec::new(&cluster.runtime))
+        let sorted = with_joins_sorted(plan.clone())?;
+        let bytes = physical_plan_to_bytes_with_extension_codec(sorted, &Codec::new(&cluster.runtime))
             .map_err(|_| {
                 Error::usage("a part of this query cannot be sent to a cluster")
                     .help("run it without --cluster")
@@ -148,6 +168,7 @@ impl Job {
             }
             refusal => return Err(failure::of_job(&format!("{refusal:?}"))),
         };
+        let sent = std::time::Instant::now();
         loop {
             let answer = client.get_job_status(GetJobStatusParams { job_id: job.names.job.clone() }).await;
             match answer.map_err(lost)?.into_inner().status.and_then(|job| job.status) {
@@ -158,6 +179,7 @@ impl Job {
                     return Ok((job, done.partition_location));
                 }
                 Some(_) => sleep(POLL).await,
+                None if sent.elapsed() < TIME_TO_APPEAR => sleep(POLL).await,
                 None => return Err(unreachable(scheduler, "it has been restarted, and has lost the job")),
             }
         }
