@@ -1,11 +1,21 @@
 //! What our rules for logical plans share.
 
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
+use datafusion::common::{Column, DFSchema};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, LogicalPlan};
+
+/// A column of no table, with exactly this name.
+pub(super) fn column(name: &str) -> Expr {
+    Expr::Column(Column::from_name(name))
+}
+
+/// Every column that a plan gives.
+pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
+    plan.schema().columns().into_iter().map(Expr::Column).collect()
+}
 
 /// The columns that a node's expressions can name.
 pub(super) fn visible_columns(node: &LogicalPlan) -> Result<DFSchema> {

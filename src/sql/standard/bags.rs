@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
-use datafusion::common::{Column, JoinType, NullEquality};
+use datafusion::common::{JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::{Expr, ExprFunctionExt, Join, LogicalPlan, LogicalPlanBuilder};
 use datafusion::optimizer::AnalyzerRule;
+
+use crate::sql::rewrite::{column, columns_of};
 
 #[derive(Debug)]
 pub(crate) struct CountDuplicates;
@@ -38,15 +40,11 @@ fn is_operation_on_bags(join: &Join) -> bool {
         && !matches!(*join.left, LogicalPlan::Distinct(_))
 }
 
-fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
-    plan.schema().columns().into_iter().map(Expr::Column).collect()
-}
-
 /// No column's name starts with a blank.
 fn numbered(side: Arc<LogicalPlan>, name: &str) -> Result<(Arc<LogicalPlan>, Expr)> {
     let number = row_number().partition_by(columns_of(&side)).build()?.alias(name);
     let plan = LogicalPlanBuilder::from(side).window([number])?.build()?;
-    Ok((Arc::new(plan), Expr::Column(Column::from_name(name))))
+    Ok((Arc::new(plan), column(name)))
 }
 
 fn by_copy(join: Join) -> Result<LogicalPlan> {

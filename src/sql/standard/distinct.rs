@@ -9,8 +9,8 @@
 //!
 //! A column is null outside its own set, and these functions pass over nulls.
 
+use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
-use datafusion::common::{Column, DFSchema};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::expr_fn::max;
 use datafusion::logical_expr::expr::AggregateFunction;
@@ -19,6 +19,8 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::single_distinct_to_groupby::SingleDistinctToGroupBy;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
+
+use crate::sql::rewrite::column;
 
 const FUNCTIONS: [&str; 5] = ["count", "sum", "avg", "min", "max"];
 /// DataFusion tells grouping sets apart by one bit for each column.
@@ -62,10 +64,6 @@ fn with_columns_of(declared: &DFSchema, plan: LogicalPlan) -> Result<LogicalPlan
         columns.push(value.alias_qualified(table.cloned(), field.name()));
     }
     LogicalPlanBuilder::from(plan).project(columns)?.build()
-}
-
-fn column(name: &str) -> Expr {
-    Expr::Column(Column::from_name(name))
 }
 
 /// The function, if it is one that the rewriting holds for.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::common::{Column, DFSchema, ExprSchema, ScalarValue};
+use datafusion::common::{DFSchema, ExprSchema, ScalarValue};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::expr_fn::count;
 use datafusion::logical_expr::expr::InSubquery;
@@ -19,7 +19,7 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::AnalyzerRule;
 
 use crate::error::Error;
-use crate::sql::rewrite::rewrite_node;
+use crate::sql::rewrite::{column, rewrite_node};
 
 /// No column's name starts with a blank, so this one clashes with none of the outer query's.
 const MEMBER: &str = " member";
@@ -133,10 +133,6 @@ fn any_row(rows: Arc<LogicalPlan>, place: Place) -> Result<Expr> {
     let counted =
         LogicalPlanBuilder::from(rows).aggregate(Vec::<Expr>::new(), [count(lit(1_i64)).alias(" rows")])?;
     Ok(scalar_subquery(Arc::new(counted.project([column(" rows")])?.build()?)).gt(lit(0_i64)))
-}
-
-fn column(name: &str) -> Expr {
-    Expr::Column(Column::from_name(name))
 }
 
 /// The list, with its one column under our name.

@@ -3,13 +3,14 @@
 
 use std::sync::Arc;
 
-use datafusion::common::Column;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Operator, lit};
 use datafusion::optimizer::AnalyzerRule;
+
+use crate::sql::rewrite::{column, columns_of};
 
 /// The rule, which follows the coercion of types.
 #[derive(Debug)]
@@ -48,12 +49,12 @@ fn with_key_columns(filter: Filter, made: &mut usize) -> Result<Transformed<Logi
         };
         *made += 1;
         let name = format!(" key {made}");
-        keys.push(std::mem::replace(&mut **inner, Expr::Column(Column::from_name(&name))).alias(name));
+        keys.push(std::mem::replace(&mut **inner, column(&name)).alias(name));
     }
     if keys.is_empty() {
         return Ok(Transformed::no(LogicalPlan::Filter(filter)));
     }
-    let own: Vec<Expr> = filter.input.schema().columns().into_iter().map(Expr::Column).collect();
+    let own = columns_of(&filter.input);
     // What does not name the outer row is still tested first, since it may guard the expression.
     let (related, plain): (Vec<_>, Vec<_>) = tests.into_iter().partition(Expr::contains_outer);
     let mut rows = LogicalPlanBuilder::from(Arc::clone(&filter.input));
